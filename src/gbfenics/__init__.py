@@ -1,0 +1,1 @@
+"""Gradient crystal plasticity with grain boundaries."""

@@ -1,0 +1,1 @@
+"""Microstructures as plain arrays, with their generators and readers."""
