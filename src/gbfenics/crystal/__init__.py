@@ -1,0 +1,1 @@
+"""Lattices, orientations and their interaction at a boundary; needs no solver."""

@@ -1,0 +1,168 @@
+"""Slip systems of the common lattices, in crystal axes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import permutations, product
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gbfenics.arrays import Floats
+from gbfenics.crystal.symmetry import SYMMETRIES, turns_about_z
+from gbfenics.errors import InputError, finite_array, require_choice, require_number
+
+
+class SlipSystems(NamedTuple):
+    """Unit slip directions s and plane normals m in one frame, each of shape (..., systems, 3)."""
+
+    directions: Floats
+    normals: Floats
+
+    @property
+    def schmid_tensors(self) -> Floats:
+        """s ⊗ m."""
+        return self.directions[..., :, None] * self.normals[..., None, :]
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Lattice:
+    """A set of slip systems.
+
+    Args:
+        directions: A slip direction s for each system, of any length.
+        normals: A plane normal m for each system, perpendicular to s.
+        families: A family name for each system. Each family may have its own resistance.
+        symmetry: "cubic", "hexagonal" (about z) or "none"; it enters misorientations only.
+    """
+
+    directions: Floats
+    normals: Floats
+    families: tuple[str, ...]
+    symmetry: str
+
+    def __init__(
+        self,
+        directions: ArrayLike,
+        normals: ArrayLike,
+        *,
+        families: Sequence[str] | None = None,
+        symmetry: str = "none",
+    ) -> None:
+        s = _unit_rows("direction", finite_array("directions", directions, (None, 3)))
+        m = _unit_rows("normal", finite_array("normals", normals, (len(s), 3)))
+        cosines = np.einsum("ai,ai->a", s, m)
+        if (skew := np.flatnonzero(np.abs(cosines) > 1e-4)).size:
+            raise InputError(
+                f"slip_systems: direction and normal of system {skew[0] + 1} meet at "
+                f"{np.degrees(np.arccos(cosines[skew[0]].clip(-1, 1))):.3f}°; make them perpendicular"
+            )
+        names = ("slip",) * len(s) if families is None else tuple(families)
+        if len(names) != len(s):
+            raise InputError(f"families: {len(names)} given for {len(s)} systems; give one for each")
+        require_choice("symmetry", symmetry, SYMMETRIES)
+        # Typed vectors are rounded; slip must still keep the volume.
+        m = _unit_rows("normal", m - cosines[:, None] * s)
+        s.flags.writeable = m.flags.writeable = False
+        vars(self).update(directions=s, normals=m, families=names, symmetry=symmetry)
+
+    @property
+    def n_systems(self) -> int:
+        return len(self.directions)
+
+    def only(self, *families: str) -> "Lattice":
+        """The same lattice with just these slip families."""
+        for family in families:
+            require_choice("families", family, dict.fromkeys(self.families))
+        kept = np.isin(self.families, families)
+        names = [family for family in self.families if family in families]
+        return Lattice(self.directions[kept], self.normals[kept], families=names, symmetry=self.symmetry)
+
+    def oriented(self, orientation: ArrayLike) -> SlipSystems:
+        """The systems in sample axes, for one orientation matrix or a stack of them."""
+        turn = np.swapaxes(np.asarray(orientation, dtype=float), -1, -2)
+        return SlipSystems(self.directions @ turn, self.normals @ turn)
+
+    def __repr__(self) -> str:
+        return f"<Lattice: {self.n_systems} systems in {', '.join(dict.fromkeys(self.families))}>"
+
+
+def _unit_rows(name: str, vectors: Floats) -> Floats:
+    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
+    if not len(vectors):
+        raise InputError("slip_systems: there is none; give at least one")
+    if not lengths.all():
+        raise InputError(f"slip_systems: the {name} of system {lengths.argmin() + 1} is zero; give a vector")
+    return vectors / lengths
+
+
+def _face_centred_cubic() -> Lattice:
+    """{111}<110>, in the order and with the signs of Gottschalk et al."""
+    planes = {
+        (1, 1, 1): [(-1, 1, 0), (1, 0, -1), (0, -1, 1)],
+        (1, -1, -1): [(-1, -1, 0), (1, 0, 1), (0, 1, -1)],
+        (-1, 1, -1): [(1, 1, 0), (-1, 0, 1), (0, -1, -1)],
+        (-1, -1, 1): [(1, -1, 0), (-1, 0, -1), (0, 1, 1)],
+    }
+    directions = [direction for group in planes.values() for direction in group]
+    return Lattice(directions, np.repeat(list(planes), 3, axis=0), families=["111"] * 12, symmetry="cubic")
+
+
+def _body_centred_cubic() -> Lattice:
+    """{110}<111>, then {112}<111>."""
+    systems = []
+    for family, indices in (("110", (1, 1, 0)), ("112", (1, 1, 2))):
+        signed = {
+            tuple(np.multiply(order, signs))
+            for order in permutations(indices)
+            for signs in product((1, -1), repeat=3)
+        }
+        planes = sorted((plane for plane in signed if plane > (0, 0, 0)), reverse=True)
+        for direction in (1, 1, 1), (-1, 1, 1), (1, -1, 1), (1, 1, -1):
+            systems += [(direction, plane, family) for plane in planes if np.dot(direction, plane) == 0]
+    directions, normals, families = zip(*systems, strict=True)
+    return Lattice(directions, normals, families=families, symmetry="cubic")
+
+
+FCC = _face_centred_cubic()
+BCC = _body_centred_cubic()
+
+# Miller-Bravais direction and plane, and the number of 60° turns about c that give new systems.
+_HEXAGONAL_FAMILIES = {
+    "basal": [((2, -1, -1, 0), (0, 0, 0, 1), 3)],
+    "prismatic": [((2, -1, -1, 0), (0, 1, -1, 0), 3)],
+    "pyramidal_a": [((2, -1, -1, 0), (0, 1, -1, 1), 6)],
+    "pyramidal_ca": [((-2, 1, 1, 3), (1, 0, -1, 1), 6), ((-1, -1, 2, 3), (1, 0, -1, 1), 6)],
+    "pyramidal_ca_2": [((-1, -1, 2, 3), (1, 1, -2, 2), 6)],
+}
+
+
+def HCP(
+    c_over_a: float,
+    *,
+    x_axis: str = "a",
+    families: Sequence[str] = ("basal", "prismatic", "pyramidal_a", "pyramidal_ca"),
+) -> Lattice:
+    """A hexagonal close-packed lattice, with c along z.
+
+    Args:
+        c_over_a: The axial ratio.
+        x_axis: "a" lays x along [2 -1 -1 0]; "a*" lays it along [1 0 -1 0], 30° further on.
+        families: Any of the defaults, where "pyramidal_ca" is on {1 0 -1 1}, and
+            "pyramidal_ca_2" on {1 1 -2 2}.
+    """
+    require_number("c_over_a", c_over_a, above=0)
+    require_choice("x_axis", x_axis, ("a", "a*"))
+    for family in families:
+        require_choice("families", family, _HEXAGONAL_FAMILIES)
+    first = 0 if x_axis == "a" else -30
+    a1, a2 = turns_about_z([first, first + 120])[:, :, 0]
+    basis = np.array([a1, a2, [0, 0, c_over_a]])
+    directions, normals, names = [], [], []
+    for family in (name for name in _HEXAGONAL_FAMILIES if name in families):
+        for (u, v, t, w), (h, k, _, ell), count in _HEXAGONAL_FAMILIES[family]:
+            turns = turns_about_z(60 * np.arange(count))
+            directions += list(turns @ (np.array([u - t, v - t, w]) @ basis))
+            normals += list(turns @ np.linalg.solve(basis, [h, k, ell]))
+            names += [family] * count
+    return Lattice(np.reshape(directions, (-1, 3)), np.reshape(normals, (-1, 3)), families=names, symmetry="hexagonal")

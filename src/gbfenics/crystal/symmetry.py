@@ -1,0 +1,45 @@
+"""Rotation groups of the lattices, and misorientation angles reduced by them."""
+
+from itertools import permutations, product
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gbfenics.arrays import Floats
+from gbfenics.errors import require_choice
+
+
+def turns_about_z(angles_deg: ArrayLike) -> Floats:
+    angles = np.radians(angles_deg)
+    cos, sin, zero = np.cos(angles), np.sin(angles), np.zeros_like(angles)
+    return np.moveaxis(np.array([[cos, -sin, zero], [sin, cos, zero], [zero, zero, zero + 1]]), -1, 0)
+
+
+def _cubic_group() -> Floats:
+    signed = np.array([np.eye(3)[list(p)] * s for p in permutations(range(3)) for s in product((1, -1), repeat=3)])
+    return signed[np.linalg.det(signed) > 0]
+
+
+def _hexagonal_group() -> Floats:
+    turns = turns_about_z(60 * np.arange(6))
+    return np.concatenate([turns, turns @ np.diag([1, -1, -1])])
+
+
+SYMMETRIES = {"none": np.eye(3)[None], "cubic": _cubic_group(), "hexagonal": _hexagonal_group()}
+
+
+def misorientation_deg(a: ArrayLike, b: ArrayLike, symmetry: str, symmetry_b: str | None = None) -> Floats:
+    """The smallest turn between orientations `a` and `b`, which may be stacks of matrices.
+
+    `symmetry` is "cubic", "hexagonal" or "none"; give `symmetry_b` where the second lattice differs.
+    """
+    require_choice("symmetry", symmetry, SYMMETRIES)
+    group = SYMMETRIES[symmetry]
+    if symmetry_b not in (None, symmetry):
+        require_choice("symmetry_b", symmetry_b, SYMMETRIES)
+        group = (SYMMETRIES[str(symmetry_b)][:, None] @ group).reshape(-1, 3, 3)
+    relative = np.swapaxes(np.asarray(a, dtype=float), -1, -2) @ np.asarray(b, dtype=float)
+    nearest = relative @ group[np.einsum("...ij,gji->...g", relative, group).argmax(axis=-1)]
+    # The arc cosine of the trace alone loses half the digits of a small angle.
+    sine = np.linalg.norm(nearest - np.swapaxes(nearest, -1, -2), axis=(-2, -1)) / np.sqrt(8)
+    return np.degrees(np.arctan2(sine, (np.trace(nearest, axis1=-2, axis2=-1) - 1) / 2))
