@@ -1,0 +1,1 @@
+"""The physics, as UFL densities. Nothing here knows a mesh."""

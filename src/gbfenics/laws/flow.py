@@ -1,0 +1,71 @@
+"""Dissipation of slip inside the grains."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+
+from gbfenics.arrays import Floats
+from gbfenics.crystal.lattices import Lattice
+from gbfenics.errors import InputError, require_choice, require_number
+from gbfenics.laws.points import Expr, MakeConstant
+
+PerFamily = float | Mapping[str, float]
+"""One value for all slip systems, or one for each family by name."""
+
+
+def require_per_family(name: str, value: PerFamily, **limits: float) -> None:
+    if isinstance(value, Mapping):
+        for family, number in value.items():
+            require_number(f"{name}.{family}", number, **limits)
+    else:
+        require_number(name, value, **limits)
+
+
+def per_system(name: str, value: PerFamily, lattice: Lattice) -> Floats:
+    if not isinstance(value, Mapping):
+        return np.full(lattice.n_systems, float(value))
+    families = dict.fromkeys(lattice.families)
+    for family in value:
+        require_choice(name, family, families)
+    if missing := [family for family in families if family not in value]:
+        raise InputError(f"{name}: no value for {', '.join(missing)}; give one, or choose fewer families")
+    return np.array([value[family] for family in lattice.families], dtype=float)
+
+
+def power_potential(rate: Expr, reference_rate: Expr, rate_sensitivity: Expr) -> Expr:
+    """v₀/(m + 1) (v/v₀)^(m + 1), whose slope is (v/v₀)^m."""
+    return rate * (rate / reference_rate) ** rate_sensitivity / (rate_sensitivity + 1)
+
+
+@runtime_checkable
+class FlowLaw(Protocol):
+    """Any class with these two members can serve as a material's flow law."""
+
+    @property
+    def resistance(self) -> PerFamily:
+        """The slip resistance S, a stress."""
+
+    def potential(self, rate: Expr, constant: MakeConstant) -> Expr:
+        """φ(rate)/S for a positive rate: convex and increasing. Its slope is the flow stress over S."""
+
+
+@dataclass(frozen=True)
+class PowerLaw:
+    """φ(v) = S v₀/(m + 1) (v/v₀)^(m + 1), so that τ = S (v/v₀)^m.
+
+    m = 1 is linear viscous, metals have m from 0.01 to 0.2, and m = 0 is rate independent.
+    """
+
+    resistance: PerFamily
+    reference_rate: float = 1.0
+    rate_sensitivity: float = 1.0
+
+    def __post_init__(self) -> None:
+        require_per_family("resistance", self.resistance, above=0)
+        require_number("reference_rate", self.reference_rate, above=0)
+        require_number("rate_sensitivity", self.rate_sensitivity, at_least=0)
+
+    def potential(self, rate: Expr, constant: MakeConstant) -> Expr:
+        return power_potential(rate, constant(self.reference_rate), constant(self.rate_sensitivity))

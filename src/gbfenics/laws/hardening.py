@@ -1,0 +1,67 @@
+"""Slip resistance as a function of accumulated slip."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+
+import numpy as np
+import ufl
+
+from gbfenics.arrays import Floats
+from gbfenics.crystal.lattices import Lattice
+from gbfenics.errors import InputError, require_number
+from gbfenics.laws.flow import PerFamily, per_system, require_per_family
+from gbfenics.laws.points import Expr, MakeConstant
+
+
+@dataclass(frozen=True)
+class Hardening(ABC):
+    """Each system hardens with x = its own accumulated slip + latent_ratio × that of all the others."""
+
+    modulus: PerFamily
+    latent_ratio: float = field(default=1.0, kw_only=True)
+
+    def __post_init__(self) -> None:
+        require_per_family("modulus", self.modulus, at_least=0)
+        require_number("latent_ratio", self.latent_ratio, at_least=0)
+
+    def parameters(self, lattice: Lattice, initial: Floats) -> Floats:
+        """A row for each system, checked against its initial resistance."""
+        return per_system("modulus", self.modulus, lattice)[:, None]
+
+    @abstractmethod
+    def gain(self, x: Expr, parameters: Expr) -> Expr:
+        """S − S₀ of one system."""
+
+    def hardening_slips(self, accumulated: Expr, constant: MakeConstant) -> list[Expr]:
+        """x for each system."""
+        ratio, total = constant(self.latent_ratio), sum(accumulated)
+        return [own + ratio * (total - own) for own in accumulated]
+
+
+@dataclass(frozen=True)
+class LinearHardening(Hardening):
+    """S = S₀ + h x, with h the `modulus`."""
+
+    def gain(self, x: Expr, parameters: Expr) -> Expr:
+        return parameters[0] * x
+
+
+@dataclass(frozen=True)
+class VoceHardening(Hardening):
+    """S = S∞ − (S∞ − S₀) exp(−h x/(S∞ − S₀)), with h the initial `modulus` and S∞ the `saturation`."""
+
+    saturation: PerFamily
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_per_family("saturation", self.saturation, above=0)
+
+    def parameters(self, lattice: Lattice, initial: Floats) -> Floats:
+        span = per_system("saturation", self.saturation, lattice) - initial
+        if (span <= 0).any():
+            raise InputError(f"saturation: give a value above the initial resistance {initial[span.argmin()]:g}")
+        return np.column_stack([super().parameters(lattice, initial), span])
+
+    def gain(self, x: Expr, parameters: Expr) -> Expr:
+        modulus, span = parameters[0], parameters[1]
+        return span * (1 - ufl.exp(-modulus * x / span))
