@@ -1,0 +1,1 @@
+"""What a run stores, and ways to look at it."""

@@ -1,0 +1,1 @@
+"""Newton's method and its linear algebra. Nothing here knows the physics."""

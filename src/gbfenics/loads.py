@@ -1,0 +1,169 @@
+"""Loads: conditions on the outer faces, and how they vary in time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gbfenics.arrays import Floats
+from gbfenics.errors import InputError, finite_array, require_count, require_number
+from gbfenics.microstructure.polycrystal import Microstructure
+
+AXES = "xyz"
+MAX_STEPS = 1_000_000
+
+
+def as_names(key: str, names: str | Sequence[str]) -> tuple[str, ...]:
+    if isinstance(names, str):
+        return (names,)
+    if not isinstance(names, Sequence) or not all(isinstance(name, str) for name in names):
+        raise InputError(f'{key}: {names!r} is no face; give a name such as "xmin", or a list of names')
+    return tuple(names)
+
+
+def _checked_history(history: ArrayLike) -> Floats:
+    table = finite_array("history", history, (None, 2))
+    if len(table) and table[0, 0] > 0:
+        table = np.vstack([[0, 0], table])
+    if len(table) < 2 or table[0].any() or (np.diff(table[:, 0]) <= 0).any():
+        raise InputError("history: give [time, factor] pairs that start from [0, 0], with increasing times")
+    return table
+
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    on: str | Sequence[str]
+    x: float | None = field(default=None, kw_only=True)
+    y: float | None = field(default=None, kw_only=True)
+    z: float | None = field(default=None, kw_only=True)
+    history: ArrayLike | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if not self.faces:
+            raise InputError("on: the list is empty; name a face")
+        if not self.components:
+            raise InputError("x, y, z: none is given; give at least one component")
+        for axis, value in self.components.items():
+            require_number(AXES[axis], value)
+        if self.history is not None:
+            object.__setattr__(self, "history", _checked_history(self.history))
+
+    @property
+    def faces(self) -> tuple[str, ...]:
+        return as_names("on", self.on)
+
+    @property
+    def components(self) -> dict[int, float]:
+        return {axis: value for axis, value in enumerate((self.x, self.y, self.z)) if value is not None}
+
+
+@dataclass(frozen=True, eq=False)
+class Displacement(Condition):
+    """Prescribes the given components, times the load factor.
+
+    Args:
+        on: A face, or a list of faces that means their intersection.
+        history: Its own [time, factor] pairs, in place of the load's.
+        nearest: Acts on just the node of `on` that is nearest to this point.
+    """
+
+    nearest: Sequence[float] | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.nearest is not None:
+            finite_array("nearest", self.nearest, (None,))
+
+
+@dataclass(frozen=True, eq=False)
+class Traction(Condition):
+    """A force per area on a face, times the load factor or its own `history`."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Load:
+    """Conditions on the outer faces. Faces with none are free of traction, and micro-free.
+
+    Args:
+        duration: The end time; by default the end of `history`.
+        steps: A number of equal steps, or a number for each segment of `history`.
+        history: [time, factor] pairs, joined by straight lines; the last factor holds from then on.
+            By default the factor rises from 0 to 1 over `duration`.
+        micro_hard: Faces on which every slip is zero.
+    """
+
+    steps: int | Sequence[int]
+    duration: float | None = None
+    history: ArrayLike | None = None
+    displacements: Sequence[Displacement] = ()
+    tractions: Sequence[Traction] = ()
+    micro_hard: str | Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        if self.history is not None:
+            object.__setattr__(self, "history", _checked_history(self.history))
+        elif self.duration is None:
+            raise InputError("duration: it is missing; give it, or a history")
+        if self.duration is not None:
+            require_number("duration", self.duration, above=0)
+        object.__setattr__(self, "micro_hard", as_names("micro_hard", self.micro_hard))
+        for name, kind in (("displacements", Displacement), ("tractions", Traction)):
+            given = getattr(self, name)
+            if not isinstance(given, Sequence) or not all(isinstance(entry, kind) for entry in given):
+                raise InputError(f"{name}: give a list of {kind.__name__} objects")
+        self._check_steps()
+
+    def _check_steps(self) -> None:
+        counts = list(self.steps) if isinstance(self.steps, list | tuple) else [self.steps]
+        for count in counts:
+            require_count("steps", count)
+        if np.sum(counts, dtype=float) > MAX_STEPS:
+            raise InputError(f"steps: past the limit of {MAX_STEPS:,}; give fewer")
+        if isinstance(self.steps, list | tuple):
+            corners = self._history[:, 0]
+            if len(counts) != len(corners) - 1 or self.end_time != corners[-1]:
+                raise InputError(
+                    f"steps: give one number in all, or one for each of the {len(corners) - 1} segments "
+                    "of a history that ends at the duration"
+                )
+
+    @property
+    def _history(self) -> Floats:
+        return np.array([[0, 0], [self.duration, 1]]) if self.history is None else np.asarray(self.history)
+
+    @property
+    def end_time(self) -> float:
+        return float(self._history[-1, 0] if self.duration is None else self.duration)
+
+    @property
+    def step_times(self) -> Floats:
+        """The times of the requested steps, from step 0."""
+        if isinstance(self.steps, Sequence):
+            segments = zip(pairwise(self._history[:, 0]), self.steps, strict=True)
+            return np.concatenate([[0], *(np.linspace(*ends, count + 1)[1:] for ends, count in segments)])
+        return np.arange(self.steps + 1) * self.end_time / self.steps
+
+    @property
+    def corner_times(self) -> Floats:
+        """The times at which any condition changes its rate."""
+        histories = [self._history_of(condition) for condition in (*self.displacements, *self.tractions)]
+        return np.unique(np.concatenate([self._history, *histories])[:, 0])
+
+    def _history_of(self, condition: Condition) -> Floats:
+        return self._history if condition.history is None else np.asarray(condition.history)
+
+    def factor(self, condition: Condition, time: ArrayLike) -> Floats:
+        times, factors = self._history_of(condition).T
+        return np.interp(np.asarray(time, dtype=float), times, factors)
+
+    def fitted_to(self, microstructure: Microstructure) -> "Load":
+        """The load with every condition spelt out for this specimen."""
+        return self
+
+    def _with_conditions(self, displacements: list[Displacement], tractions: list[Traction]) -> "Load":
+        plain = Load(steps=self.steps, duration=self.duration, history=self.history, micro_hard=self.micro_hard)
+        return replace(
+            plain, displacements=[*self.displacements, *displacements], tractions=[*self.tractions, *tractions]
+        )
