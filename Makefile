@@ -1,0 +1,25 @@
+BIN := .venv/bin
+CORES := $(shell nproc 2>/dev/null || echo 1)
+LAUNCH := $(if $(filter 1,$(CORES)),,$(BIN)/mpiexec -n 2)
+
+.PHONY: install test lint demo bench
+
+# Does nothing when .venv is up to date. PYTHON=/path/to/python chooses the interpreter of a new one.
+install:
+	@scripts/install.sh
+
+test: install
+	$(BIN)/pytest -n 2
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+demo: install
+	$(LAUNCH) $(BIN)/gbfenics run demos/paper_polycrystal.toml --output out/demo --overwrite
+	$(BIN)/python -c 'import gbfenics; gbfenics.load_result("out/demo").plot_field("accumulated_slip", save="out/demo/polycrystal.png")'
+	@echo "The picture is out/demo/polycrystal.png"
+
+bench: install
+	$(BIN)/python benchmarks/run.py

@@ -1,0 +1,31 @@
+# gbfenics on the official DOLFINx build. The tests run on the wheels of `make install`, not on this.
+#     conda env create -f environment.yml && conda activate gbfenics
+name: gbfenics
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.12
+  - fenics-dolfinx=0.11
+  - petsc=*=*real*
+  - mpich
+  - c-compiler
+  - python-gmsh>=4.13
+  - h5py>=3.10
+  - jinja2>=3.1
+  - matplotlib-base>=3.8
+  - meshio>=5.3
+  - numpy>=2.0
+  - pandas>=2.2
+  - psutil>=5.9
+  - pydantic>=2.7
+  - pyvista>=0.46
+  - pyyaml>=6.0
+  - rich>=13.7
+  - scipy>=1.14
+  - threadpoolctl>=3.5
+  - ipykernel
+  - jupytext
+  - nbconvert
+  - pip
+  - pip:
+      - -e .
