@@ -42,11 +42,19 @@ def interaction_moduli(a: SlipSystems, b: SlipSystems, normal: ArrayLike, *, kin
             gives the product of the defect vectors.
     """
     require_choice("kind", kind, _KINDS)
-    vectors = np.asarray(normal, dtype=float)
-    if vectors.shape[-1:] != (3,) or not (np.isfinite(vectors).all() and vectors.any(axis=-1).all()):
-        raise InputError("normal: give three finite components, not all zero")
-    unit = vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+    unit = _unit_normals(normal)
     return _KINDS[kind](a, unit) @ np.swapaxes(_KINDS[kind](b, unit), -1, -2)
+
+
+def _unit_normals(normal: ArrayLike) -> Floats:
+    refusal = InputError("normal: give three finite components, not all zero")
+    try:
+        vectors = np.asarray(normal, dtype=float)
+    except (TypeError, ValueError):
+        raise refusal from None
+    if vectors.shape[-1:] != (3,) or not (np.isfinite(vectors).all() and vectors.any(axis=-1).all()):
+        raise refusal
+    return vectors / np.hypot.reduce(vectors, axis=-1, keepdims=True)
 
 
 def pairing_matrix(moduli: ArrayLike) -> Flags:
@@ -56,6 +64,8 @@ def pairing_matrix(moduli: ArrayLike) -> Flags:
     numbering cannot matter. A NaN marks a pair that does not exist.
     """
     strength = np.nan_to_num(np.abs(np.asarray(moduli, dtype=float)), nan=-1.0)
+    if strength.ndim < 2 or 0 in strength.shape[-2:]:
+        raise InputError(f"moduli: found shape {strength.shape}; give a matrix from interaction_moduli")
     best_for_a = strength >= strength.max(axis=-1, keepdims=True) - TIE
     best_for_b = strength >= strength.max(axis=-2, keepdims=True) - TIE
     return (best_for_a | best_for_b) & (strength >= 0)

@@ -1,6 +1,6 @@
 """Slip systems of the common lattices, in crystal axes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import permutations, product
 from typing import NamedTuple
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gbfenics.arrays import Floats
+from gbfenics.crystal.orientations import rotation_stack
 from gbfenics.crystal.symmetry import SYMMETRIES, turns_about_z
 from gbfenics.errors import InputError, finite_array, require_choice, require_number
 
@@ -57,7 +58,7 @@ class Lattice:
                 f"slip_systems: direction and normal of system {skew[0] + 1} meet at "
                 f"{np.degrees(np.arccos(cosines[skew[0]].clip(-1, 1))):.3f}°; make them perpendicular"
             )
-        names = ("slip",) * len(s) if families is None else tuple(families)
+        names = ("slip",) * len(s) if families is None else _family_names(families)
         if len(names) != len(s):
             raise InputError(f"families: {len(names)} given for {len(s)} systems; give one for each")
         require_choice("symmetry", symmetry, SYMMETRIES)
@@ -72,7 +73,7 @@ class Lattice:
 
     def only(self, *families: str) -> "Lattice":
         """The same lattice with just these slip families."""
-        for family in families:
+        for family in _family_names(families):
             require_choice("families", family, dict.fromkeys(self.families))
         kept = np.isin(self.families, families)
         names = [family for family in self.families if family in families]
@@ -80,11 +81,19 @@ class Lattice:
 
     def oriented(self, orientation: ArrayLike) -> SlipSystems:
         """The systems in sample axes, for one orientation matrix or a stack of them."""
-        turn = np.swapaxes(np.asarray(orientation, dtype=float), -1, -2)
+        turn = np.swapaxes(rotation_stack("orientation", orientation), -1, -2)
         return SlipSystems(self.directions @ turn, self.normals @ turn)
 
     def __repr__(self) -> str:
         return f"<Lattice: {self.n_systems} systems in {', '.join(dict.fromkeys(self.families))}>"
+
+
+def _family_names(families: Sequence[str]) -> tuple[str, ...]:
+    # A bare string would be taken letter by letter.
+    names = tuple(families) if isinstance(families, Iterable) and not isinstance(families, str) else ()
+    if not names or not all(isinstance(name, str) for name in names):
+        raise InputError(f"families: found {families!r}; give a list of one or more names, each in quotes")
+    return names
 
 
 def _unit_rows(name: str, vectors: Floats) -> Floats:
@@ -153,6 +162,7 @@ def HCP(
     """
     require_number("c_over_a", c_over_a, above=0)
     require_choice("x_axis", x_axis, ("a", "a*"))
+    families = _family_names(families)
     for family in families:
         require_choice("families", family, _HEXAGONAL_FAMILIES)
     first = 0 if x_axis == "a" else -30
@@ -165,4 +175,6 @@ def HCP(
             directions += list(turns @ (np.array([u - t, v - t, w]) @ basis))
             normals += list(turns @ np.linalg.solve(basis, [h, k, ell]))
             names += [family] * count
-    return Lattice(np.reshape(directions, (-1, 3)), np.reshape(normals, (-1, 3)), families=names, symmetry="hexagonal")
+    return Lattice(
+        np.reshape(directions, (-1, 3)), np.reshape(normals, (-1, 3)), families=names, symmetry="hexagonal"
+    )

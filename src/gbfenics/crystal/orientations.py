@@ -47,14 +47,26 @@ def textured_orientations(count: int, *, around_euler_deg: ArrayLike, spread_deg
     return Rotation.from_rotvec(turns).as_matrix() @ centre
 
 
-def checked_orientations(matrices: ArrayLike) -> Floats:
+def rotation_stack(name: str, matrices: ArrayLike) -> Floats:
+    """One rotation matrix, or a stack of any shape. Three rows of Euler angles must not pass for one."""
+    try:
+        array = np.asarray(matrices, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"{name}: not a regular table of numbers; give 3 × 3 rotation matrices") from None
+    if array.shape[-2:] != (3, 3):
+        raise InputError(
+            f"{name}: found shape {array.shape}; give 3 × 3 matrices, as from euler_orientations"
+        )
+    return checked_orientations(array.reshape(-1, 3, 3), name=name).reshape(array.shape)
+
+
+def checked_orientations(matrices: ArrayLike, *, name: str = "orientations") -> Floats:
     """Refuse anything but rotation matrices, and remove the rounding of printed ones."""
-    array = finite_array("orientations", matrices, (None, 3, 3))
+    array = finite_array(name, matrices, (None, 3, 3))
     skew = np.abs(array @ array.transpose(0, 2, 1) - np.eye(3)).max(axis=(1, 2), initial=0)
     if (wrong := np.flatnonzero((skew > 1e-3) | (np.linalg.det(array) < 0))).size:
         raise InputError(
-            f"orientations: entry {wrong[0] + 1} is not a rotation; "
-            "give orthogonal matrices with determinant +1"
+            f"{name}: entry {wrong[0] + 1} is not a rotation; give orthogonal matrices with determinant +1"
         )
     rounded = skew > 1e-14
     left, _, right = np.linalg.svd(array[rounded])

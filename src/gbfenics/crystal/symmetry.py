@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gbfenics.arrays import Floats
+from gbfenics.crystal.orientations import rotation_stack
 from gbfenics.errors import require_choice
 
 
@@ -16,7 +17,9 @@ def turns_about_z(angles_deg: ArrayLike) -> Floats:
 
 
 def _cubic_group() -> Floats:
-    signed = np.array([np.eye(3)[list(p)] * s for p in permutations(range(3)) for s in product((1, -1), repeat=3)])
+    signed = np.array(
+        [np.eye(3)[list(p)] * s for p in permutations(range(3)) for s in product((1, -1), repeat=3)]
+    )
     return signed[np.linalg.det(signed) > 0]
 
 
@@ -38,7 +41,7 @@ def misorientation_deg(a: ArrayLike, b: ArrayLike, symmetry: str, symmetry_b: st
     if symmetry_b not in (None, symmetry):
         require_choice("symmetry_b", symmetry_b, SYMMETRIES)
         group = (SYMMETRIES[str(symmetry_b)][:, None] @ group).reshape(-1, 3, 3)
-    relative = np.swapaxes(np.asarray(a, dtype=float), -1, -2) @ np.asarray(b, dtype=float)
+    relative = np.swapaxes(rotation_stack("a", a), -1, -2) @ rotation_stack("b", b)
     nearest = relative @ group[np.einsum("...ij,gji->...g", relative, group).argmax(axis=-1)]
     # The arc cosine of the trace alone loses half the digits of a small angle.
     sine = np.linalg.norm(nearest - np.swapaxes(nearest, -1, -2), axis=(-2, -1)) / np.sqrt(8)
