@@ -1,0 +1,73 @@
+"""Mesh a tessellation with gmsh. Run as a script by `meshing`, and imports nothing from gbfenics."""
+
+import sys
+from collections import defaultdict
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+# Near a short edge, cells shrink to this multiple of its length.
+GRADING = 6
+
+
+def add_geometry(geo: Any, job: Any) -> None:
+    """Points, lines, faces and grains. The tag of a grain is the number of its seed, from 1."""
+    vertices, planes, neighbours = job["vertices"], job["planes"], job["neighbours"]
+    n_grains, dimension = int(job["n_grains"]), vertices.shape[1]
+    lengths = np.linalg.norm(vertices[neighbours] - vertices[:, None], axis=2)
+    sizes = np.minimum(job["cell_size"], GRADING * lengths.min(axis=1, where=neighbours >= 0, initial=np.inf))
+    for tag, (point, size) in enumerate(
+        zip(np.pad(vertices, [(0, 0), (0, 3 - dimension)]), sizes, strict=True), 1
+    ):
+        geo.addPoint(*point, size, tag)
+
+    # A polygon is named by the planes that all its edges share: one seed in 2D, two planes in 3D.
+    polygons = defaultdict(list)
+    for near, left in np.argwhere(neighbours > np.arange(len(vertices))[:, None]):
+        line = geo.addLine(near + 1, neighbours[near, left] + 1)
+        for name in combinations(sorted(np.delete(planes[near], left)), dimension - 1):
+            if name[0] < n_grains:
+                polygons[name].append(line)
+
+    shells = defaultdict(list)
+    for tag, (name, lines) in enumerate(sorted(polygons.items()), 1):
+        geo.addPlaneSurface([geo.addCurveLoop(lines, tag, reorient=True)], tag)
+        for plane in name:
+            shells[plane].append(tag)
+    if dimension == 3:
+        for grain in range(n_grains):
+            geo.addVolume([geo.addSurfaceLoop(shells[grain], grain + 1)], grain + 1)
+
+
+def main(job_path: str, mesh_path: str) -> None:
+    import gmsh
+
+    job = np.load(job_path)
+    dimension = job["vertices"].shape[1]
+    gmsh.initialize(readConfigFiles=False)
+    gmsh.option.setNumber("General.Verbosity", 2)
+    gmsh.option.setNumber("General.NumThreads", 1)
+    gmsh.option.setNumber("Geometry.AutoCoherence", 0)
+    gmsh.option.setNumber("Mesh.MeshSizeMax", job["cell_size"])
+    gmsh.option.setNumber("Mesh.OptimizeThreshold", 0.5)
+    add_geometry(gmsh.model.geo, job)
+    gmsh.model.geo.synchronize()
+    gmsh.model.mesh.generate(dimension)
+
+    tags, coordinates, _ = gmsh.model.mesh.getNodes()
+    points = np.zeros((int(tags.max()) + 1, 3))
+    points[tags] = coordinates.reshape(-1, 3)
+    simplex = gmsh.model.mesh.getElementType("Triangle" if dimension == 2 else "Tetrahedron", 1)
+    grains = [gmsh.model.mesh.getElementsByType(simplex, tag + 1)[1] for tag in range(job["n_grains"])]
+    used, cells = np.unique(np.concatenate(grains), return_inverse=True)
+    np.savez(
+        mesh_path,
+        points=points[used, :dimension],
+        cells=cells.reshape(-1, dimension + 1),
+        cells_per_grain=[len(nodes) // (dimension + 1) for nodes in grains],
+    )
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

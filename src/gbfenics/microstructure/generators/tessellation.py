@@ -1,0 +1,53 @@
+"""The Voronoi tessellation of a box, as vertices and what meets at each of them.
+
+Lift each point x of the box to the height z = max over seeds p of (2 p·x − |p|²). The seed that gives the
+maximum is the nearest one, so the tessellation is the underside of a convex polytope, bounded by one plane
+for each seed and one for each wall. One convex hull gives all of it, with no clipping and no merging of
+nearly equal vertices.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gbfenics.arrays import Floats, Integers
+
+
+@dataclass(frozen=True)
+class Tessellation:
+    """Planes are numbered: the seeds, then the lower walls, then the upper walls.
+
+    Attributes:
+        seeds: Shape (grains, dimension).
+        vertices: Shape (vertices, dimension).
+        planes: For each vertex, the dimension + 1 planes that meet there.
+        neighbours: The vertex at the far end of the edge that leaves each of those planes; −1 for none.
+        response: The movement of each vertex as each of its planes shifts, [vertex, axis, plane].
+    """
+
+    seeds: Floats
+    vertices: Floats
+    planes: Integers
+    neighbours: Integers
+    response: Floats
+
+
+def tessellate(seeds: Floats, extent: Floats) -> Tessellation:
+    """For seeds in general position inside a box from 0 to `extent`, whose longest edge is near 1."""
+    from scipy.spatial import ConvexHull
+
+    count, dimension = seeds.shape
+    axes = np.eye(dimension + 1)
+    # Half-spaces normal·(x, z) ≤ offset; the last is a lid that closes the polytope.
+    normals = np.vstack([np.column_stack([2 * seeds, -np.ones(count)]), -axes[:-1], axes])
+    ceiling = extent @ extent
+    offsets = np.concatenate([(seeds**2).sum(axis=1), np.zeros(dimension), extent, [2 * ceiling]])
+    inside = np.append(extent / 2, ceiling)
+    dual = ConvexHull(normals / (offsets - (normals * inside).sum(axis=1))[:, None])
+
+    kept = (dual.simplices != len(normals) - 1).all(axis=1)
+    planes = dual.simplices[kept].astype(np.int64)
+    renumbered = np.where(kept, np.cumsum(kept) - 1, -1)
+    response = np.linalg.inv(normals[planes])[:, :-1]
+    vertices = np.einsum("vip,vp->vi", response, offsets[planes])
+    return Tessellation(seeds, vertices, planes, renumbered[dual.neighbors[kept]], response)
