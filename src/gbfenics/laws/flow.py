@@ -1,15 +1,16 @@
 """Dissipation of slip inside the grains."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
 import numpy as np
+import ufl
 
 from gbfenics.arrays import Floats
 from gbfenics.crystal.lattices import Lattice
 from gbfenics.errors import InputError, require_choice, require_number
-from gbfenics.laws.points import Expr, MakeConstant
+from gbfenics.laws.points import Expr, MakeConstant, literal
 
 PerFamily = float | Mapping[str, float]
 """One value for all slip systems, or one for each family by name."""
@@ -69,3 +70,9 @@ class PowerLaw:
 
     def potential(self, rate: Expr, constant: MakeConstant) -> Expr:
         return power_potential(rate, constant(self.reference_rate), constant(self.rate_sensitivity))
+
+
+def flow_factor(potential: Callable[[Expr, MakeConstant], Expr], rate: float) -> float:
+    """The mean slope of a law's `potential` from `rate` to twice that: flow stress over resistance."""
+    low, high = (float(potential(ufl.as_ufl(value), literal)) for value in (rate, 2 * rate))
+    return (high - low) / rate

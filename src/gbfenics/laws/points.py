@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import ufl
 from numpy.typing import ArrayLike
 
@@ -12,6 +13,12 @@ Expr = Any
 
 MakeConstant = Callable[[ArrayLike], Expr]
 """Wraps a value for use in a density, so that changing it does not compile the density again."""
+
+
+def literal(value: ArrayLike) -> Expr:
+    """A value that is compiled into the kernel, where its zeros cost nothing."""
+    array = np.asarray(value, dtype=float)
+    return ufl.as_tensor(array.tolist()) if array.ndim else ufl.as_ufl(float(array))
 
 
 def cross_rows(a: Expr, b: Expr) -> Expr:
@@ -28,7 +35,7 @@ def dot_rows(a: Expr, b: Expr) -> Expr:
 def weighted_dyads(weights: Expr, a: Expr, b: Expr) -> Expr:
     """Σ weights[k] a[k] ⊗ b[k]."""
     i, j = ufl.indices(2)
-    return sum(ufl.as_tensor(weights[k] * a[k, i] * b[k, j], (i, j)) for k in range(len(weights)))
+    return sum(ufl.as_tensor(weights[k] * (a[k, i] * b[k, j]), (i, j)) for k in range(len(weights)))
 
 
 def to_voigt(strain: Expr) -> Expr:

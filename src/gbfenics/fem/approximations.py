@@ -1,0 +1,124 @@
+"""The parts of the tangent that are assembled, for preconditioners."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from dolfinx import la
+from mpi4py import MPI
+from petsc4py import PETSc
+from scipy import sparse
+
+from gbfenics.arrays import Floats, Integers
+from gbfenics.fem.conditions import rigid_motions
+from gbfenics.fem.dissipation import Dissipation
+from gbfenics.fem.potential import Potential
+from gbfenics.fem.terms import Term
+from gbfenics.fem.vertex_tiles import VertexTiles
+from gbfenics.parallel import together
+
+
+class Approximations:
+    """Every method is collective, and follows the potential's last `linearise`."""
+
+    def __init__(self, potential: Potential) -> None:
+        self._potential, self._unknowns, self._comm = potential, potential.unknowns, potential.comm
+        self.n_displacements = self._unknowns.n_owned_displacements
+        self._tiles: VertexTiles | None = None
+        self._diagonal = self._unknowns.create_vector()
+
+    def elastic_matrix(self) -> PETSc.Mat:
+        """The displacement block, with the rigid-body motions as its near null space."""
+        unknowns, nodes = self._unknowns, self._unknowns.displacement_nodes
+        numbers = np.zeros(len(unknowns.global_numbers), dtype=np.int64)
+        numbers[unknowns.displacement_dofs] = unknowns.dimension * nodes.global_numbers[:, None] + np.arange(unknowns.dimension)
+        with together(self._comm):
+            parts = [phase.elastic_matrix() for phase in self._potential.phases]
+        parts = [(matrix, space.places) for matrix, space in parts]
+        matrix = self._assemble(parts, numbers, self.n_displacements, unknowns.dimension)
+
+        low, high = unknowns.subdomain.microstructure.bounding_box
+        points = (unknowns.displacement_coordinates()[: nodes.n_owned] - (low + high) / 2) / (high - low).max()
+        motions = rigid_motions(points)
+        motions = motions.reshape(self.n_displacements, motions.shape[2])
+        motions = motions @ np.linalg.inv(np.linalg.cholesky(self._comm.allreduce(motions.T @ motions))).T
+        vectors = [matrix.createVecRight() for _ in motions.T]
+        for vector, motion in zip(vectors, motions.T, strict=True):
+            vector.array[:] = motion
+        matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=vectors, comm=self._comm))
+        return matrix
+
+    def whole_tangent(self) -> PETSc.Mat:
+        with together(self._comm):
+            parts = [(term.assembled_tangent(), term.space.places) for term in self._potential.terms]
+        return self._assemble(parts, self._unknowns.global_numbers, self._unknowns.n_owned, 1)
+
+    def _assemble(
+        self, parts: list[tuple[sparse.csr_array, Integers]], numbers: Integers, n_owned: int, block: int
+    ) -> PETSc.Mat:
+        """Sums matrices on patches as Pᵀ K P, where P picks each patch dof from the free unknowns."""
+        places = np.concatenate([np.empty(0, dtype=np.int64), *(places for _, places in parts)])
+        free, size = ~self._potential.loading.fixed[places], len(places)
+        local = _block_diagonal([matrix for matrix, _ in parts])
+        offset = self._comm.exscan(size) or 0
+        patches = _matrix(self._comm, size, size, local.indptr, local.indices + offset, local.data, block)
+        picks = np.append(0, np.cumsum(free)), numbers[places[free]], np.ones(free.sum())
+        picker = _matrix(self._comm, size, n_owned, *picks, block)
+        product = patches.ptap(picker)
+        diagonal = product.getDiagonal()
+        diagonal.array[self._potential.fixed[:n_owned]] = diagonal.max()[1] or 1.0
+        # A copy drops the factors, which the product keeps alive.
+        matrix = _with_diagonal(product, diagonal, block)
+        for temporary in (product, patches, picker, diagonal):
+            temporary.destroy()
+        return matrix
+
+    def vertex_blocks(self) -> list[Floats]:
+        """Stacks of dense blocks that cover the owned slips in order, one block for each vertex."""
+        if self._tiles is None:
+            self._tiles = VertexTiles(self._unknowns, self._potential.boundaries)
+            steady = [term for term in self._potential.energies if term.is_quadratic]
+            self._steady_tiles = self._tiles.of(steady)
+            self._steady_diagonal = self._gradient_diagonal(steady)
+        varying: list[Term] = [term for term in self._potential.energies if not term.is_quadratic]
+        self._diagonal.array[:] = self._steady_diagonal + self._gradient_diagonal(varying)
+        for term in self._potential.dissipations:
+            if isinstance(term, Dissipation) and term.is_diagonal:
+                term.add_diagonal(self._diagonal.array)
+            else:
+                varying.append(term)
+        self._diagonal.scatter_reverse(la.InsertMode.add)
+        diagonal = self._diagonal.array[self.n_displacements : self._unknowns.n_owned]
+        return self._tiles.blocks(self._steady_tiles + self._tiles.of(varying), diagonal)
+
+    def _gradient_diagonal(self, energies: Iterable[Term]) -> Floats:
+        diagonal = np.zeros(len(self._diagonal.array))
+        with together(self._comm):
+            for phase in self._potential.phases:
+                if phase.energy in energies and phase.material.defect_energy is not None:
+                    for matrix, places in phase.gradient_matrices():
+                        diagonal[places] += matrix.diagonal()
+        return diagonal
+
+
+def _block_diagonal(matrices: list[sparse.csr_array]) -> sparse.csr_array:
+    if len(matrices) == 1:
+        return matrices[0]
+    return sparse.block_diag(matrices, format="csr") if matrices else sparse.csr_array((0, 0))
+
+
+def _matrix(
+    comm: MPI.Comm, n_rows: int, n_columns: int, starts: Integers, columns: Integers, values: Floats, block: int
+) -> PETSc.Mat:
+    csr = starts.astype(PETSc.IntType), columns.astype(PETSc.IntType), values
+    return PETSc.Mat().createAIJ(((n_rows, None), (n_columns, None)), bsize=block, csr=csr, comm=comm)
+
+
+def _with_diagonal(matrix: PETSc.Mat, diagonal: PETSc.Vec, block: int) -> PETSc.Mat:
+    (start, end), total = matrix.getOwnershipRange(), matrix.getSize()[1]
+    starts, columns, values = matrix.getValuesCSR()
+    rows = sparse.csr_array((values, columns, starts), shape=(end - start, total))
+    missing = np.where(np.diff(starts) == 0, diagonal.array, 0)
+    rows = rows + sparse.diags_array(missing, offsets=start, shape=rows.shape, format="csr")
+    result = _matrix(matrix.comm.tompi4py(), end - start, end - start, rows.indptr, rows.indices, rows.data, block)
+    result.setOption(PETSc.Mat.Option.SPD, True)
+    return result

@@ -1,0 +1,101 @@
+"""Compiles forms into a cache that survives killed runs and mixed clusters."""
+
+import fcntl
+import hashlib
+import os
+import platform
+import shutil
+import sys
+import sysconfig
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import basix
+import ffcx
+import ffcx.naming
+import ufl
+from dolfinx import fem
+
+from gbfenics.arrays import Floats
+from gbfenics.errors import InputError
+from gbfenics.laws.points import Expr
+from gbfenics.stopwatch import STOPWATCH
+
+# Reordered sums let the compiler vectorise over the nodes of a cell. NaN and inf keep their meaning.
+FLAGS = "-O3 -g0 -fassociative-math -fno-signed-zeros -fno-trapping-math -fno-math-errno".split()  # noqa: SIM905
+if platform.machine() == "x86_64":
+    FLAGS.append("-march=native")
+
+
+class Constant(fem.Constant):
+    """UFL orders operands by their repr, in which 10 comes before 9; that would change signatures."""
+
+    def __repr__(self) -> str:
+        return f"Constant({self.count():012d})"
+
+
+def compile_form(form: ufl.Form, **options: str) -> fem.Form:
+    return _cached(
+        form.signature() + str(options),
+        lambda jit: fem.form(form, jit_options=jit, form_compiler_options=dict(options)),
+    )
+
+
+def compile_expression(expression: Expr, points: Floats) -> fem.Expression:
+    signature = ffcx.naming.compute_signature([(expression, points)], "")
+    return _cached(signature, lambda jit: fem.Expression(expression, points, jit_options=jit))
+
+
+def _cached(signature: str, build: Callable[[dict[str, Any]], Any]) -> Any:
+    """A kernel is built in a scratch folder and renamed, so the cache only ever holds whole ones."""
+    home = _cache_folder() / hashlib.sha1(signature.encode()).hexdigest()
+    if not home.exists():
+        with STOPWATCH.phase("compile"), _one_at_a_time(home.with_suffix(".lock")):
+            if not home.exists():
+                return _build_into(home, build)
+    return build({"cache_dir": home, "cffi_extra_compile_args": FLAGS})
+
+
+def _build_into(home: Path, build: Callable[[dict[str, Any]], Any]) -> Any:
+    compiler = (os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc").split()[0]
+    if shutil.which(compiler) is None:
+        raise InputError(f"the C compiler {compiler!r} was not found; install it, or name another in CC")
+    scratch = tempfile.mkdtemp(prefix="building-", dir=home.parent)
+    try:
+        kernel = build({"cache_dir": Path(scratch), "cffi_extra_compile_args": FLAGS})
+        with suppress(OSError):  # Another process was quicker.
+            os.rename(scratch, home)
+        return kernel
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+@contextmanager
+def _one_at_a_time(path: Path) -> Iterator[None]:
+    """Only saves work, so a file system without locks is no fault. The lock dies with its process."""
+    with path.open("a") as lock:
+        with suppress(OSError):
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+
+
+@cache
+def _cache_folder() -> Path:
+    versions = (sys.version, basix.__version__, ffcx.__version__, ufl.__version__, ffcx.get_options())
+    key = repr((versions, sysconfig.get_config_var("CFLAGS"), FLAGS, _processor()))
+    shared = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser() / "gbfenics"
+    folder = Path(os.environ.get("GBFENICS_CACHE") or shared) / hashlib.sha1(key.encode()).hexdigest()[:16]
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+    return folder.resolve() if os.access(folder, os.W_OK) else Path(tempfile.mkdtemp(prefix="gbfenics-"))
+
+
+def _processor() -> str:
+    """A native build must not run on another kind of processor."""
+    with suppress(OSError), open("/proc/cpuinfo") as description:
+        return next((line for line in description if line.startswith(("flags", "Features"))), "")
+    return platform.processor()

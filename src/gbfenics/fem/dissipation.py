@@ -1,0 +1,129 @@
+"""Dissipation: convex functions of norms, smoothed at rest, with a primal-dual tangent."""
+
+from collections.abc import Callable
+
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from gbfenics.arrays import Floats
+from gbfenics.fem.compiler import compile_expression
+from gbfenics.fem.patch import Patch, Rule, Space
+from gbfenics.fem.terms import SlipLayout, Term
+from gbfenics.laws.points import Expr
+
+# Keeps the tangent definite where a rate-independent law has no curvature at all.
+LEAST_CURVATURE = 1e-10
+
+
+class Dissipation(Term):
+    """The integral of Σ D(a), with a = √(|M|² + ε²) for each measure M of the slip increments.
+
+    The exact tangent of one summand is g I + (D″ − g) n ⊗ n, with g = D′/a and n = M/a. Near rest n
+    swings wildly, and Newton's method crawls. So one factor n is replaced by a dual variable z, |z| ≤ 1,
+    that follows the linearisation of a z = M (Chan, Golub and Mulet). At convergence z = n.
+
+    Args:
+        measure: From slip increments to one tensor M; None makes each slip a measure of its own.
+        potentials: From the list of norms a and the step's duration to the list of densities D.
+    """
+
+    def __init__(
+        self,
+        patch: Patch,
+        rule: Rule,
+        space: Space,
+        slips: SlipLayout,
+        measure: Callable[[Expr], Expr] | None,
+        potentials: Callable[[list[Expr], Expr], list[Expr]],
+        *,
+        is_quadratic: bool,
+        diagonal_share: float,
+    ) -> None:
+        self._patch, self._rule, self._measure = patch, rule, measure
+        self._duration, self._smoothing = patch.constant(1), patch.constant(1)
+        increment = fem.Function(space.functions)
+        measures = self._measures(increment)
+        squares = [ufl.inner(m, m) for m in measures]
+        norms = [ufl.variable(ufl.sqrt(square + self._smoothing**2)) for square in squares]
+        densities = potentials(norms, self._duration)
+        functional = sum(densities) * patch.measure(rule)
+        super().__init__(
+            space, increment, functional, slips, is_quadratic=is_quadratic, diagonal_share=diagonal_share
+        )
+
+        slopes = [ufl.diff(density, a) for density, a in zip(densities, norms, strict=True)]
+        curvatures = [ufl.diff(slope, a) for slope, a in zip(slopes, norms, strict=True)]
+        self.density = sum(slope * square / a for slope, square, a in zip(slopes, squares, norms, strict=True))
+        state = [[*m, slope, curvature] for m, slope, curvature in zip(measures, slopes, curvatures, strict=True)]
+        self._state = compile_expression(ufl.as_tensor(state), rule.points)
+        self._prepare_tangent()
+        self._last: tuple[Floats, Floats] | None = None
+        self._dual: Floats | None = None
+
+    @property
+    def is_diagonal(self) -> bool:
+        return self._measure is None
+
+    def _measures(self, increments: Expr) -> list[Expr]:
+        if self._measure is None:
+            return [ufl.as_vector([increments[k]]) for k in range(increments.ufl_shape[0])]
+        tensor = self._measure(increments)
+        return [ufl.as_vector([tensor[index] if index else tensor for index in np.ndindex(tensor.ufl_shape)])]
+
+    def _prepare_tangent(self) -> None:
+        """The tangent is that of a quadratic model, whose coefficients `linearise` stores."""
+        direction = fem.Function(self.space.functions)
+        measures = self._measures(direction)
+        if self.is_diagonal:
+            stored = self._patch.point_data(self._rule, len(measures))
+            model = sum(stored[k] * m[0] ** 2 for k, m in enumerate(measures))
+        else:
+            (m,) = measures
+            stored = self._patch.point_data(self._rule, 1 + 2 * len(m))
+            dual, primal = (ufl.as_vector([stored[first + k] for k in range(len(m))]) for first in (1, 1 + len(m)))
+            model = stored[0] * ufl.dot(m, m) + ufl.dot(dual, m) * ufl.dot(primal, m)
+        self._stored, self._stored_rows = stored, self._patch.dofs(stored.function_space)
+        functional = model / 2 * self._patch.measure(self._rule)
+        self._set_tangent(ufl.derivative(functional, direction, self._test), direction)
+
+    def start_step(self, duration: float, smoothing: float) -> None:
+        self._duration.value, self._smoothing.value = duration, smoothing
+        self._last = self._dual = None
+
+    def linearise(self) -> None:
+        state = self._patch.evaluate(self._state)
+        measure, slope, curvature = state[..., :-2], state[..., -2:-1], state[..., -1:]
+        norm = np.sqrt(_dot(measure, measure) + float(self._smoothing) ** 2)
+        primal, secant = measure / norm, slope / norm
+        excess = np.maximum(curvature, LEAST_CURVATURE * secant) - secant
+        dual = np.where(excess < 0, self._next_dual(measure, norm), primal)
+        if self.is_diagonal:
+            stored = (secant + excess * dual * primal)[..., 0]
+        else:
+            stored = np.concatenate([secant, excess * dual, primal], axis=-1)[..., 0, :]
+        self._stored.x.array.reshape(-1, stored.shape[-1])[self._stored_rows] = stored
+
+    def _next_dual(self, measure: Floats, norm: Floats) -> Floats:
+        if self._last is None or self._dual is None:
+            dual = measure / norm
+        else:
+            last_measure, last_norm = self._last
+            growth = _dot(last_measure, measure - last_measure) / last_norm
+            dual = (measure - self._dual * growth) / last_norm
+            dual /= np.maximum(1, np.sqrt(_dot(dual, dual)))
+        if not self.is_quadratic:
+            self._last, self._dual = (measure, norm), dual
+        return dual
+
+    def add_diagonal(self, out: Floats) -> None:
+        self._direction.x.array[:] = self.diagonal_share
+        self.space.scatter_add(self._apply_tangent(), out)
+
+    def dissipated(self) -> float:
+        """The work of the dissipative forces over the step, in the state of the last gradient."""
+        return float(self.last_gradient @ self.field.x.array)
+
+
+def _dot(a: Floats, b: Floats) -> Floats:
+    return a * b if a.shape[-1] == 1 else np.einsum("...i,...i->...", a, b)[..., None]

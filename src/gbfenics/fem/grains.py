@@ -1,0 +1,188 @@
+"""The terms of J inside the grains of one phase."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import ufl
+from dolfinx import fem
+from scipy import sparse
+
+from gbfenics.arrays import Floats, Integers
+from gbfenics.crystal.lattices import BCC, FCC, Lattice
+from gbfenics.fem.compiler import compile_form
+from gbfenics.fem.dissipation import Dissipation
+from gbfenics.fem.patch import CellIntegrals, Patch, Space
+from gbfenics.fem.terms import DIAGONAL_SHARE, Energy, SlipLayout
+from gbfenics.fem.unknowns import Unknowns
+from gbfenics.laws.material import Material
+from gbfenics.laws.points import Expr, MaterialPoint, literal
+
+# The order of ParaView's symmetric tensors.
+TENSOR_COMPONENTS = {"xx": (0, 0), "yy": (1, 1), "zz": (2, 2), "xy": (0, 1), "yz": (1, 2), "xz": (0, 2)}
+
+
+class Grains:
+    """This rank's cells of one phase.
+
+    On the patch the grains share no nodes, so an ordinary Lagrange space lets slips jump. Each grain is
+    also turned into its crystal axes: gradients then need no rotation, and a 2D mesh is a plane in space.
+
+    Attributes:
+        selection: These cells among those of the subdomain.
+        slip_nodes, node_volumes: For each node of the patch.
+    """
+
+    def __init__(self, unknowns: Unknowns, material: Material, selection: Integers, quadrature: str) -> None:
+        subdomain = unknowns.subdomain
+        microstructure = subdomain.microstructure
+        assert microstructure.orientations is not None
+        self.material, self.selection, self._dimension = material, selection, microstructure.dimension
+        corners, grains = microstructure.cells[subdomain.cells[selection]], subdomain.cell_grains[selection]
+        self.slip_nodes, cells = np.unique(unknowns.slip_nodes_of(corners, grains[:, None]), return_inverse=True)
+        points = subdomain.coordinates(unknowns.slip_vertices[self.slip_nodes]) - subdomain.coordinates(corners[0, :1])
+        turns = microstructure.orientations[unknowns.slip_grains[self.slip_nodes]]
+        self.patch = Patch(microstructure.cell_type, np.einsum("pi,pij->pj", points, turns), cells)
+
+        self._degree = unknowns.degree
+        self._rule = self.patch.gauss_rule(2 if self.patch.is_simplex else 2 * self._degree)
+        self._dx = self.patch.measure(self._rule)
+        self._orientation = self.patch.cell_data(microstructure.orientations[grains])
+        self._displacement_places = unknowns.displacement_dofs_of(corners, microstructure.cell_type)
+        self._slip_places = unknowns.slip_dofs[self.slip_nodes, : material.lattice.n_systems]
+        self._scalars = fem.functionspace(self.patch.mesh, ("P", 1))
+        self._scalar_dofs = self._by_node(self.patch.dofs(self._scalars))[:, 0]
+        volumes = fem.assemble_vector(compile_form(ufl.TestFunction(self._scalars) * self._dx))
+        self.node_volumes = volumes.array[self._scalar_dofs]
+
+        self.energy = self._energy_term()
+        self.dissipation = self._dissipation_term(quadrature)
+        self.cell_integrals = CellIntegrals(self.patch, self._rule, self._reported())
+
+    def _by_node(self, cell_dofs: Integers) -> Integers:
+        """From the linear dofs of each cell to those of each node."""
+        cells = self.patch.cells
+        by_corner = cell_dofs.reshape(len(cells), -1, cells.shape[1]).transpose(0, 2, 1)
+        dofs = np.empty((self.patch.n_nodes, by_corner.shape[2]), dtype=np.int64)
+        dofs[cells] = by_corner
+        return dofs
+
+    def _cell_slip_places(self) -> Integers:
+        return self._slip_places[self.patch.cells].transpose(0, 2, 1).reshape(len(self.patch.cells), -1)
+
+    def _distortion(self, displacement: Expr) -> Expr:
+        """∇u in crystal axes. The components of u stay in sample axes, and u_z = 0 in 2D."""
+        padded = ufl.as_vector([displacement[k] if k < self._dimension else 0 for k in range(3)])
+        return self._orientation.T * ufl.grad(padded)
+
+    def _point(self, strain: Expr, slip: Expr, slip_gradient: Expr) -> MaterialPoint:
+        lattice = self.material.lattice
+        vectors = lattice.directions, lattice.normals, np.cross(lattice.normals, lattice.directions)
+        wrap = literal if _has_cubic_systems(lattice) else self.patch.constant
+        directions, normals, lines = (wrap(rows.round(15) + 0.0) for rows in vectors)
+        shear, poisson = self.material.elasticity.isotropic_average()
+        return MaterialPoint(
+            strain, slip, slip_gradient, directions, normals, lines, shear, poisson, self.patch.constant
+        )
+
+    def _stored_energy(self, strain: Expr, slip: Expr, slip_gradient: Expr) -> ufl.Form:
+        return sum(self.material.energies(self._point(strain, slip, slip_gradient)).values()) * self._dx
+
+    def _energy_term(self) -> Energy:
+        n_slips = self.material.lattice.n_systems
+        displacements = self._displacement_places.reshape(len(self.patch.cells), -1)
+        degrees = [self._degree] * self._dimension + [1] * n_slips
+        space = self.patch.space(degrees, np.hstack([displacements, self._cell_slip_places()]))
+        field = fem.Function(space.functions)
+        self._slip = ufl.as_vector([field[self._dimension + k] for k in range(n_slips)])
+        self._total_distortion = self._distortion(field)
+        slip_dofs = self._by_node(self.patch.dofs(space.functions)[:, displacements.shape[1] :])
+        return Energy(
+            space,
+            field,
+            self._stored_energy(ufl.sym(self._total_distortion), self._slip, ufl.grad(self._slip)),
+            SlipLayout(slip_dofs[:, None], self.slip_nodes[:, None]),
+            is_quadratic=self.material.has_quadratic_energy,
+            diagonal_share=DIAGONAL_SHARE[self.patch.cell_type],
+        )
+
+    def _dissipation_term(self, quadrature: str) -> Dissipation:
+        n_slips = self.material.lattice.n_systems
+        if quadrature == "nodal":
+            patch = Patch.of_points(self.patch.n_nodes)
+            rule, share, weight = patch.gauss_rule(0), 1.0, patch.cell_data(self.node_volumes)
+            space = patch.space([0] * n_slips, self._slip_places)
+            dofs = patch.dofs(space.functions)
+        else:
+            patch = self.patch
+            rule, share, weight = patch.gauss_rule(), DIAGONAL_SHARE[patch.cell_type], 1
+            space = patch.space([1] * n_slips, self._cell_slip_places())
+            dofs = self._by_node(patch.dofs(space.functions))
+        self._accumulated, self._expected_slip = fem.Function(space.functions), patch.constant(1)
+
+        def potentials(slips: list[Expr], duration: Expr) -> list[Expr]:
+            accumulated = [self._accumulated[k] for k in range(n_slips)]
+            resistances = self.material.mean_resistances(accumulated, slips, self._expected_slip, patch.constant)
+            return [
+                weight * duration * resistance * self.material.flow.potential(slip / duration, patch.constant)
+                for resistance, slip in zip(resistances, slips, strict=True)
+            ]
+
+        layout = SlipLayout(dofs[:, None], self.slip_nodes[:, None])
+        quadratic = self.material.has_quadratic_dissipation
+        return Dissipation(patch, rule, space, layout, None, potentials, is_quadratic=quadratic, diagonal_share=share)
+
+    def start_step(self, accumulated: Floats, expected_slip: float) -> None:
+        self.dissipation.space.gather(accumulated, self._accumulated)
+        self._expected_slip.value = expected_slip
+
+    def _reported(self) -> dict[str, Expr]:
+        strain = ufl.variable(ufl.sym(self._total_distortion))
+        point = self._point(strain, self._slip, ufl.grad(self._slip))
+        energies = self.material.energies(point)
+        spin = ufl.skew(self._total_distortion - point.plastic_distortion)
+
+        def in_sample_axes(tensor: Expr) -> Expr:
+            turned = self._orientation * ufl.sym(tensor) * self._orientation.T
+            return ufl.as_vector([turned[index] for index in TENSOR_COMPONENTS.values()])
+
+        return {
+            "volume": ufl.as_ufl(1.0),
+            "stress": in_sample_axes(ufl.diff(sum(energies.values()), strain)),
+            "strain": in_sample_axes(strain),
+            "lattice_rotation": self._orientation * ufl.as_vector([spin[2, 1], spin[0, 2], spin[1, 0]]),
+            "edge_gradient": point.edge_gradient,
+            "screw_gradient": point.screw_gradient,
+            **energies,
+        }
+
+    def elastic_matrix(self) -> tuple[sparse.csr_array, Space]:
+        """The stiffness at fixed slips, for the preconditioner."""
+        space = self.patch.blocked_space(self._degree, self._displacement_places)
+        u, n_slips = fem.Function(space.functions), self.material.lattice.n_systems
+        point = self._point(ufl.sym(self._distortion(u)), ufl.zero(n_slips), ufl.zero(n_slips, 3))
+        energy = self.material.elasticity.energy(point) * self._dx
+        matrix = fem.assemble_matrix(compile_form(ufl.derivative(ufl.derivative(energy, u), u)))
+        return sparse.csr_array(matrix.to_scipy()), space
+
+    def gradient_matrices(self) -> Iterator[tuple[sparse.csr_array, Integers]]:
+        """For each system, the stiffness that its own gradient gives it, and the places of the rows."""
+        if not hasattr(self, "_gradient_form"):
+            self._system = self.patch.constant(np.zeros(self.material.lattice.n_systems))
+            change = fem.Function(self._scalars)
+            gradient = ufl.grad(self._slip) + ufl.outer(self._system, ufl.grad(change))
+            energy = self._stored_energy(ufl.sym(self._total_distortion), self._slip, gradient)
+            self._gradient_form = compile_form(ufl.derivative(ufl.derivative(energy, change), change))
+        matrix = fem.create_matrix(self._gradient_form)
+        places = self._slip_places[np.argsort(self._scalar_dofs)]
+        for system, unit in enumerate(np.eye(places.shape[1])):
+            self._system.value = unit
+            matrix.set_value(0)
+            fem.assemble_matrix(matrix, self._gradient_form)
+            yield sparse.csr_array(matrix.to_scipy(), copy=True), places[:, system]
+
+
+def _has_cubic_systems(lattice: Lattice) -> bool:
+    """These never change, so they may be compiled in. Other systems are values like any other."""
+    known = np.vstack([np.hstack([cubic.directions, cubic.normals]) for cubic in (FCC, BCC)])
+    given = np.hstack([lattice.directions, lattice.normals])
+    return bool((np.abs(given[:, None] - known).max(axis=2).min(axis=1) < 1e-14).all())

@@ -1,0 +1,95 @@
+"""One rank's share of the cells and of the grain-boundary facets."""
+
+import basix.ufl
+import numpy as np
+from dolfinx import mesh as meshing
+from mpi4py import MPI
+
+from gbfenics.arrays import Floats, Integers
+from gbfenics.microstructure.faces import FACET_CORNERS
+from gbfenics.microstructure.polycrystal import Microstructure
+
+
+class Subdomain:
+    """Collective. Cells and vertices keep the microstructure's numbers; grains are indices from 0.
+
+    Attributes:
+        cells, cell_grains: The cells of this rank.
+        facets: The corners of its grain-boundary facets. Each facet belongs to one rank.
+        facet_cells, facet_grains: Side A, the lower grain, and side B of each facet.
+        boundaries: All pairs of grains that meet anywhere, in ascending order.
+        facet_tags: For each facet, its row in `boundaries`.
+    """
+
+    def __init__(self, microstructure: Microstructure, comm: MPI.Comm) -> None:
+        self.microstructure, self.comm = microstructure, comm
+        topology = _distribute(microstructure, comm).topology
+        known_cells = np.asarray(topology.original_cell_index)
+        grains = np.searchsorted(microstructure.grain_ids, microstructure.cell_grains[known_cells])
+        n_owned = topology.index_map(topology.dim).size_local
+        self.cells, self.cell_grains = known_cells[:n_owned], grains[:n_owned]
+        self._find_vertex_owners(topology, known_cells)
+
+        neighbours, sides = _grain_boundary_facets(topology, grains, microstructure.cell_type)
+        self.facet_cells, self.facet_grains = known_cells[neighbours], grains[neighbours]
+        corners = np.array(FACET_CORNERS[microstructure.cell_type])
+        self.facets = microstructure.cells[self.facet_cells[:, :1], corners[sides]]
+
+        pairs = self.facet_grains @ [microstructure.n_grains, 1]
+        all_pairs = np.unique(np.concatenate(comm.allgather(np.unique(pairs))))
+        self.boundaries = np.column_stack(np.divmod(all_pairs, microstructure.n_grains))
+        self.facet_tags = np.searchsorted(all_pairs, pairs)
+
+    def _find_vertex_owners(self, topology: meshing.Topology, known_cells: Integers) -> None:
+        index_map = topology.index_map(0)
+        vertices = np.empty(index_map.size_local + index_map.num_ghosts, dtype=np.int64)
+        vertices[topology.connectivity(topology.dim, 0).array] = self.microstructure.cells[known_cells].ravel()
+        owners = np.concatenate([np.full(index_map.size_local, self.comm.rank), index_map.owners])
+        order = np.argsort(vertices)
+        self._vertices, self._owners = vertices[order], owners[order]
+
+    def vertex_owners(self, vertices: Integers) -> Integers:
+        return self._owners[np.searchsorted(self._vertices, vertices)]
+
+    def coordinates(self, vertices: Integers) -> Floats:
+        """Always three, with z = 0 in 2D."""
+        points = np.zeros((*vertices.shape, 3))
+        points[..., : self.microstructure.dimension] = self.microstructure.points[vertices]
+        return points
+
+    def facet_normals(self) -> Floats:
+        """The mean unit normal of each facet, from A into B."""
+        x = self.coordinates(self.facets)
+        if x.shape[1] == 2:
+            normals = np.cross(x[:, 1] - x[:, 0], [0, 0, 1])
+        else:
+            normals = np.cross(x[:, -1] - x[:, 0], x[:, 2] - x[:, 1])
+        centres = self.coordinates(self.microstructure.cells[self.facet_cells]).mean(axis=2)
+        sign = np.sign(np.einsum("fi,fi->f", normals, centres[:, 1] - centres[:, 0]))
+        return normals * (sign / np.linalg.norm(normals, axis=1))[:, None]
+
+
+def _distribute(microstructure: Microstructure, comm: MPI.Comm) -> meshing.Mesh:
+    cells, points = (np.array_split(a, comm.size)[comm.rank] for a in (microstructure.cells, microstructure.points))
+    element = basix.ufl.element("P", microstructure.cell_type, 1, shape=(microstructure.dimension,))
+    # Without ghosts, a boundary that lies along a partition cut would pass for an outer face.
+    ghosted = meshing.create_cell_partitioner(meshing.GhostMode.shared_facet, 2) if comm.size > 1 else None
+    return meshing.create_mesh(comm, cells, element, points, ghosted)
+
+
+def _grain_boundary_facets(
+    topology: meshing.Topology, grains: Integers, cell_type: str
+) -> tuple[Integers, Integers]:
+    """For each owned facet between grains: its two cells, lower grain first, and its place in the first."""
+    dim = topology.dim
+    topology.create_connectivity(dim - 1, dim)
+    topology.create_connectivity(dim, dim - 1)
+    links = topology.connectivity(dim - 1, dim)
+    n_owned = topology.index_map(dim - 1).size_local
+    facets = np.flatnonzero(np.diff(links.offsets[: n_owned + 1]) == 2)
+    cells = links.array[links.offsets[facets, None] + np.arange(2)]
+    between = grains[cells[:, 0]] != grains[cells[:, 1]]
+    facets, cells = facets[between], cells[between]
+    cells = np.take_along_axis(cells, np.argsort(grains[cells], axis=1), axis=1)
+    cell_facets = topology.connectivity(dim, dim - 1).array.reshape(-1, len(FACET_CORNERS[cell_type]))
+    return cells, (cell_facets[cells[:, 0]] == facets[:, None]).argmax(axis=1)

@@ -1,0 +1,35 @@
+"""What the solver needs to know of a convex minimisation. Arrays hold a rank's owned entries."""
+
+from typing import Protocol
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from gbfenics.arrays import Flags, Floats
+
+
+class Problem(Protocol):
+    """`value`, `gradient` and `linearise` act at the point of the last `move_to`."""
+
+    comm: MPI.Comm
+    n_owned: int
+    fixed: Flags
+    is_quadratic: bool
+
+    @property
+    def energy_scale(self) -> float: ...
+    def move_to(self, increment: Floats) -> None: ...
+    def value(self) -> float: ...
+    def gradient(self, out: Floats) -> None: ...
+    def linearise(self) -> bool: ...
+    def apply_tangent(self, direction: Floats, out: Floats) -> None: ...
+
+
+class Matrices(Protocol):
+    """Assembled parts of the tangent. The displacements come first in an array, and the slips follow."""
+
+    n_displacements: int
+
+    def elastic_matrix(self) -> PETSc.Mat: ...
+    def vertex_blocks(self) -> list[Floats]: ...
+    def whole_tangent(self) -> PETSc.Mat: ...

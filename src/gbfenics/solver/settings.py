@@ -1,0 +1,47 @@
+"""The choices of discretisation and solver."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from gbfenics.errors import InputError, require_choice, require_count, require_number
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solver:
+    """Every default suits a real metal.
+
+    Args:
+        dissipation_quadrature: "nodal", or "gauss" for the textbook element, which is slow for m < 1.
+        displacement_degree: 1 or 2. By default 2 on triangles and tetrahedra, and 1 otherwise.
+        linear_solver: "iterative", or "direct" for a Cholesky factorisation of the whole tangent.
+        tolerance: On the residual's energy norm, relative to that of the largest stored energy so far.
+        smoothing: The slip below which a resistance acts viscously, over the strain of a step.
+        max_newton_iterations: In one attempt at a step.
+        max_step_cuts: How often a step that fails may be halved.
+        petsc_options: Without the leading dash. The prefix "elastic_" reaches the displacement block.
+    """
+
+    dissipation_quadrature: str = "nodal"
+    displacement_degree: int | None = None
+    linear_solver: str = "iterative"
+    tolerance: float = 1e-8
+    smoothing: float = 1e-6
+    max_newton_iterations: int = 80
+    max_step_cuts: int = 6
+    petsc_options: Mapping[str, str | float | bool | None] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        require_choice("dissipation_quadrature", self.dissipation_quadrature, ("nodal", "gauss"))
+        require_choice("linear_solver", self.linear_solver, ("iterative", "direct"))
+        if self.displacement_degree not in (None, 1, 2) or isinstance(self.displacement_degree, bool | float):
+            raise InputError(f"displacement_degree: {self.displacement_degree!r} is not offered; give 1 or 2")
+        for name, least in (("tolerance", 1e-13), ("smoothing", 1e-12)):
+            require_number(name, getattr(self, name), at_least=least)
+            if getattr(self, name) > 1e-2:
+                raise InputError(f"{name}: {getattr(self, name)} would spoil the answer; give 0.01 or less")
+        require_count("max_newton_iterations", self.max_newton_iterations)
+        require_count("max_step_cuts", self.max_step_cuts, at_least=0)
+        if self.max_step_cuts > 30:
+            raise InputError(f"max_step_cuts: {self.max_step_cuts} is past the limit; give 30 or fewer")
+        if not isinstance(self.petsc_options, Mapping):
+            raise InputError('petsc_options: give a table, such as {"ksp_monitor": ""}')
