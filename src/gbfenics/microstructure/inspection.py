@@ -1,0 +1,199 @@
+"""`gbfenics inspect`: what a file holds, for a person or as JSON."""
+
+import argparse
+import json
+import textwrap
+import warnings
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gbfenics.arrays import Floats, Integers
+from gbfenics.errors import InputError
+from gbfenics.microstructure.readers import damask, files
+from gbfenics.microstructure.readers.descriptors import DESCRIPTORS, DIRECTIONS
+from gbfenics.microstructure.readers.formats import identify
+from gbfenics.microstructure.readers.lines import listed
+from gbfenics.microstructure.readers.table import TableOptions
+
+_MESH_OPTIONS = ("grain_sets", "grain_array", "orientation_array", "void_id", "size", "spacing", "axes")
+_SHOWN_GRAINS = 10
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    def column(word: str) -> int | str:
+        return int(word) if word.isascii() and word.isdigit() else word
+
+    parser.add_argument(
+        "file", type=Path, metavar="FILE", help="a mesh, a voxel grid or a table of orientations"
+    )
+    parser.add_argument(
+        "--orientations", type=Path, metavar="FILE", help="a table, or DAMASK's material.yaml"
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON, with every grain")
+    group = parser.add_argument_group(
+        "facts that a file may leave open", "In a case file, write _ for - in these names."
+    )
+
+    def option(name: str, **settings: Any) -> None:
+        # Messages name the keyword, so that spelling works here too.
+        action = group.add_argument(*dict.fromkeys([f"--{name.replace('_', '-')}", f"--{name}"]), **settings)
+        action.option_strings = action.option_strings[:1]
+
+    option("descriptor", metavar="NAME", help=f"what a table's numbers are: {', '.join(DESCRIPTORS)}")
+    option("direction", metavar="WAY", help=f"which way they turn: {' or '.join(DIRECTIONS)}")
+    option(
+        "columns", nargs="+", type=column, metavar="COLUMN", help="where they are: names, or numbers from 1"
+    )
+    option("id_column", type=column, metavar="COLUMN", help="the column of grain ids")
+    option("first_id", type=int, metavar="ID", help="the grain id of a table's first entry")
+    option("phase_file", type=Path, metavar="FILE", help="a FEPX .phase file")
+    option("grain_sets", nargs="+", metavar="PATTERN", help="the Abaqus sets or Gmsh groups that are grains")
+    option("grain_array", metavar="NAME", help="the array of grain ids in a .vti, .dream3d or .npz file")
+    option("orientation_array", metavar="NAME", help="the array of orientations in a .dream3d file")
+    option("void_id", type=int, metavar="ID", help="the id of voxels that are empty space")
+    option("size", nargs="+", type=float, metavar="LENGTH", help="the edge lengths of a NumPy array's box")
+    option("spacing", nargs="+", type=float, metavar="LENGTH", help="the edge lengths of its voxels")
+    option("axes", metavar="ORDER", help="the order of its indices: xyz or zyx")
+
+
+def run(args: argparse.Namespace) -> str:
+    kind = identify(args.file)
+    options = TableOptions(args.descriptor, args.direction, args.columns, args.id_column)
+    facts = _mesh_facts(args, kind, options) if kind in files.MESHES else _table_facts(args, options)
+    return json.dumps(facts) if args.json else _describe(args.file, facts)
+
+
+def _mesh_facts(args: argparse.Namespace, kind: str, options: TableOptions) -> dict[str, Any]:
+    given = {name: getattr(args, name) for name in _MESH_OPTIONS}
+    given = {
+        name: value[0] if isinstance(value, list) and len(value) == 1 else value
+        for name, value in given.items()
+    }
+    unsized = kind == "numpy" and args.size is None and args.spacing is None
+    reading = files.read_mesh(args.file, **given | ({"spacing": 1} if unsized else {}))
+    if unsized:
+        reading.note("Lengths are shown in voxels. A case must give size or spacing.")
+    solved = files.with_grain_tables(
+        reading, args.file, args.orientations, options, args.first_id, args.phase_file
+    )
+    ids, counts = np.unique(reading.cell_grains, return_counts=True)
+    return {
+        "format": reading.format,
+        "dimension": solved.dimension,
+        "n_cells": len(reading.cell_grains),
+        "cell_types": reading.cell_counts,
+        "bounding_box": reading.bounding_box.tolist(),
+        "solved_as": {
+            "cell_type": solved.cell_type,
+            "n_cells": len(solved.cells),
+            "n_nodes": len(solved.points),
+        },
+        "face_names": solved.face_names,
+        "notes": list(solved.notes),
+        "n_grains": len(ids),
+        "grains": _grains(ids, counts, solved.phases, solved.orientations),
+    }
+
+
+def _table_facts(args: argparse.Namespace, options: TableOptions) -> dict[str, Any]:
+    table = files.read_grain_table(args.file, options)
+    for name in ("orientations", "phase_file", *_MESH_OPTIONS):
+        if getattr(args, name) is not None:
+            raise InputError(f"{args.file}: is a table, so {name} does not apply; name the mesh first")
+    notes = list(table.notes)
+    if args.first_id is not None:
+        files.check_first_id(args.first_id)
+        ids = table.numbered(args.first_id)
+    elif table.ids is not None:
+        ids = table.ids
+    else:
+        ids = table.numbered(0 if table.format == damask.FORMAT else 1)
+        notes.append(f"The entries have no ids, and are counted from {ids[0]} here.")
+    grains = sorted(_grains(ids, None, table.phases, table.matrices), key=lambda grain: grain["id"])
+    no_mesh = dict.fromkeys(("dimension", "n_cells", "cell_types", "bounding_box", "solved_as"))
+    return {
+        "format": table.format,
+        **no_mesh,
+        "face_names": [],
+        "notes": notes,
+        "n_grains": len(ids),
+        "grains": grains,
+    }
+
+
+def _grains(
+    ids: Integers, counts: Integers | None, phases: Integers | None, matrices: Floats | None
+) -> list[dict[str, Any]]:
+    columns = [
+        [None] * len(ids) if column is None else column.tolist() for column in (ids, counts, phases, matrices)
+    ]
+    keys = ("id", "n_cells", "phase", "crystal_to_sample")
+    return [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def _describe(path: Path, facts: dict[str, Any]) -> str:
+    grains = facts["grains"]
+    rows = [("File", str(path)), ("Format", facts["format"])]
+    if solved := facts["solved_as"]:
+        kinds = ", ".join(f"{count:,} × {kind}" for kind, count in facts["cell_types"].items())
+        spans = zip("xyz"[: facts["dimension"]], *facts["bounding_box"], strict=False)
+        rows += [
+            ("Cells", f"{kinds}, in {facts['dimension']}D"),
+            (
+                "Solved as",
+                f"{solved['n_cells']:,} {solved['cell_type']} cells on {solved['n_nodes']:,} nodes",
+            ),
+            (
+                "Box",
+                ", ".join(f"{axis} from {low:.6g} to {high:.6g}" for axis, low, high in spans)
+                + ", in the file's unit",
+            ),
+        ]
+    rows.append(("Grains", f"{len(grains):,}, with ids from {grains[0]['id']} to {grains[-1]['id']}"))
+    if grains[0]["phase"] is not None:
+        phases = sorted(Counter(grain["phase"] for grain in grains).items())
+        rows.append(("Phases", listed([f"{phase} ({count} grains)" for phase, count in phases], 20)))
+    oriented = grains[0]["crystal_to_sample"] is not None
+    rows.append(
+        ("Orientations", "one for each grain" if oriented else "none; give a file of them, or random_seed")
+    )
+    if solved:
+        rows.append(("Faces", listed(facts["face_names"], 200)))
+    rows += [("" if index else "Notes", f"- {note}") for index, note in enumerate(facts["notes"])]
+    lines = [
+        textwrap.fill(
+            text,
+            100,
+            initial_indent=f"{title:<14}",
+            subsequent_indent=" " * 16,
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+        for title, text in rows
+    ]
+    return "\n".join([*lines, "", *_grain_lines(grains, oriented)])
+
+
+def _grain_lines(grains: list[dict[str, Any]], oriented: bool) -> list[str]:
+    lines = [
+        f"{'grain':>8}{'cells':>10}" + ("   Bunge angles in degrees, crystal to sample" if oriented else "")
+    ]
+    for grain in grains[:_SHOWN_GRAINS]:
+        angles = _bunge_deg(np.array(grain["crystal_to_sample"])) if oriented else []
+        lines.append(
+            f"{grain['id']:>8}{grain['n_cells'] or '-':>10}" + "".join(f"{angle:10.3f}" for angle in angles)
+        )
+    if len(grains) > _SHOWN_GRAINS:
+        lines.append(f"and {len(grains) - _SHOWN_GRAINS:,} more; --json lists them all")
+    return lines
+
+
+def _bunge_deg(matrix: Floats) -> list[float]:
+    from scipy.spatial.transform import Rotation
+
+    # With no tilt only the sum of the outer angles counts, which SciPy warns of.
+    with warnings.catch_warnings(action="ignore"):
+        return (Rotation.from_matrix(matrix).as_euler("ZXZ", degrees=True).round(6) % 360).tolist()

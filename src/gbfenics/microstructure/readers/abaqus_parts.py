@@ -1,0 +1,220 @@
+"""The nodes, elements and sets of one Abaqus part, or of a whole file without parts."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gbfenics.arrays import Floats, Integers
+from gbfenics.errors import InputError
+from gbfenics.microstructure.polycrystal import require_cell_count
+from gbfenics.microstructure.readers import shapes
+from gbfenics.microstructure.readers.abaqus_cards import Card, Data
+from gbfenics.microstructure.readers.lines import DAMAGED, Lines, quoted, real, whole
+from gbfenics.microstructure.readers.source import Block
+
+_SOLIDS = {
+    3: {
+        shapes.TETRAHEDRON: (4, 10),
+        shapes.PYRAMID: (5,),
+        shapes.WEDGE: (6, 15),
+        shapes.HEXAHEDRON: (8, 20, 27),
+    },
+    2: {shapes.TRIANGLE: (3, 6), shapes.QUADRILATERAL: (4, 8, 9)},
+}
+# Gmsh and meshio write plane meshes as shells, membranes or rigid facets.
+_SOLID_TYPE = re.compile(
+    r"(?:(?P<solid>[DAQ]?C3D)|CPEG?|CPS|[DA]C2D|S|STRI|M3D|R3D)(?P<nodes>[0-9]{1,2})[A-Z]*5?"
+)
+_OTHER_TYPE = re.compile(r"COH|T[23]D|B[23][123]|R2D|CONN|SPRING|DASHPOT|MASS|ROTARY|GK|GAP|SFM|DCOUP")
+
+
+@dataclass(frozen=True)
+class Members:
+    """Labels in a set, or first, last and step of runs of them."""
+
+    place: str
+    instance: str | None
+    labels: Integers
+    runs: bool = False
+
+
+@dataclass
+class NamedSet:
+    """What the file lists for a set. `references` are names of other sets, with their places."""
+
+    name: str
+    members: list[Members] = field(default_factory=list)
+    references: list[tuple[str, str | None, str]] = field(default_factory=list)
+
+
+@dataclass
+class Part:
+    """Everything under the labels that the file uses. Keys of sets are in lower case."""
+
+    node_labels: list[Integers] = field(default_factory=list)
+    node_lines: list[tuple[str, Integers]] = field(default_factory=list)
+    points: list[Floats] = field(default_factory=list)
+    coordinates: int = 2
+    blocks: list[Block] = field(default_factory=list)
+    other_elements: list[tuple[str, Integers]] = field(default_factory=list)
+    sets: dict[str, dict[str, NamedSet]] = field(default_factory=lambda: {"nset": {}, "elset": {}})
+    # The name of a surface, and for each row its place, the set or label, and the side ("" for nodes).
+    surfaces: list[tuple[str, list[tuple[str, str, str | None]]]] = field(default_factory=list)
+    n_cells: int = 0
+
+    def named(self, kind: str, name: str) -> NamedSet:
+        return self.sets[kind].setdefault(name.lower(), NamedSet(name))
+
+    def add_nodes(self, card: Card) -> None:
+        if card.parameters.get("system", "r").lower() != "r":
+            raise InputError(f"{card.place}: only rectangular coordinates are read; write x, y and z")
+        for data in card.data:
+            with data.located():
+                lines = _numbers_only(data, blank="0")
+                for width, rows in lines.by_width():
+                    # Past the coordinates may come the direction of a normal.
+                    labels, values = lines[rows].labelled_reals(width - 1 if width in (3, 4, 7) else 3)
+                    self.coordinates = max(self.coordinates, min(width - 1, 3))
+                    self.node_labels.append(labels)
+                    self.node_lines.append((data.file, lines.numbers[rows]))
+                    self.points.append(np.pad(values, ((0, 0), (0, 1)))[:, :3])
+                    if name := card.parameters.get("nset"):
+                        self.named("nset", name).members.append(Members(card.place, None, labels))
+
+    def add_elements(self, card: Card) -> None:
+        kind = card.required("type").upper()
+        solid = _solid_type(kind, card.place)
+        for data in card.data:
+            with data.located():
+                if solid is None:
+                    labels = _first_numbers(data.lines())
+                    self.other_elements.append((kind, labels))
+                else:
+                    lines = _numbers_only(data)
+                    table, numbers = _records(lines, solid[1] + 1, kind, self.n_cells)
+                    labels = table[:, 0]
+                    self.blocks.append(Block(solid[0], table[:, 1:], labels, numbers, data.file))
+                    self.n_cells += len(table)
+            if name := card.parameters.get("elset"):
+                self.named("elset", name).members.append(Members(card.place, None, labels))
+
+    def add_set(self, card: Card) -> None:
+        named = self.named(card.keyword, card.required(card.keyword))
+        instance = card.parameters.get("instance", "").lower() or None
+        if card.keyword == "nset" and (elements := card.parameters.get("elset")):
+            named.references.append((card.place, instance, f"*{elements}"))
+        for data in card.data:
+            with data.located():
+                if "generate" in card.parameters:
+                    named.members.append(Members(card.place, instance, _runs(_numbers_only(data)), runs=True))
+                elif not re.search(r"[^0-9,\s]", data.text):
+                    named.members.append(Members(card.place, instance, _numbers_only(data).all_integers()))
+                else:
+                    named.references += [
+                        (place, instance, word) for place, words in _words(data) for word in words
+                    ]
+
+    def add_surface(self, card: Card) -> None:
+        kind = card.parameters.get("type", "element").lower()
+        if kind in ("element", "node"):
+            rows = [row for data in card.data for row in _words(data)]
+            sides = [
+                (place, words[0], "".join(words[1:2]).upper() if kind == "element" else None)
+                for place, words in rows
+            ]
+            self.surfaces.append((card.required("name"), sides))
+
+
+def _solid_type(kind: str, place: str) -> tuple[shapes.Shape, int] | None:
+    """The shape and node count of an element type; None for those that are never part of a grain."""
+    if _OTHER_TYPE.match(kind):
+        return None
+    if match := _SOLID_TYPE.fullmatch(kind.replace("STRI65", "STRI6")):
+        for shape, counts in _SOLIDS[3 if match["solid"] else 2].items():
+            if int(match["nodes"]) in counts:
+                return shape, int(match["nodes"])
+    raise InputError(
+        f"{place}: element type {quoted(kind)} is not read; use solid or plane elements such as C3D4, "
+        "C3D8 or CPE4 (axisymmetric and user elements have no counterpart here)"
+    )
+
+
+def _numbers_only(data: Data, blank: str = "") -> Lines:
+    """The lines with blanks for commas. An empty field between commas stands for `blank`."""
+    text = re.sub(r",[ \t]*(?=,[ \t,]{0,20}[-+.0-9])", f",{blank}", data.text) if blank else data.text
+    return Lines.of(text.replace(",", " "), data.first_line)
+
+
+def _words(data: Data) -> list[tuple[str, list[str]]]:
+    lines = data.lines()
+    rows = [[word.strip().strip('"') for word in text.split(",") if word.strip()] for text in lines.texts]
+    return [
+        (f"{data.file}line {line}", words) for line, words in zip(lines.numbers, rows, strict=True) if words
+    ]
+
+
+def _first_numbers(lines: Lines) -> Integers:
+    """The labels of elements whose node count is not known: a full line ending in a comma goes on."""
+    labels, continued = [], False
+    for text, line in zip(lines.texts, lines.numbers.tolist(), strict=True):
+        if not continued:
+            labels.append(whole(text.split(",")[0].strip(), line))
+        continued = text.rstrip().endswith(",") and text.count(",") >= 16
+    return np.array(labels, dtype=np.int64)
+
+
+def _records(lines: Lines, width: int, kind: str, before: int) -> tuple[Integers, Integers]:
+    """Rows of `width` numbers, each on one line or several, and the line on which each starts."""
+    require_cell_count("*Element", before + len(lines) // (1 if width <= 16 else 2))
+    widths = lines.widths()
+    starts = np.cumsum(widths) - widths
+    broken = starts % width + widths > width
+    broken[-1:] |= widths.sum() % width != 0
+    if broken.any():
+        opening = np.flatnonzero(starts[: broken.argmax() + 1] % width == 0)[-1]
+        raise InputError(
+            f"line {lines.numbers[opening]}: {quoted(lines.texts[opening])} is not a label and the "
+            f"{width - 1} nodes of a {kind} element; {DAMAGED}"
+        )
+    table = lines.integers(width) if (widths == width).all() else lines.all_integers().reshape(-1, width)
+    return table, lines.numbers[starts % width == 0]
+
+
+def _runs(lines: Lines) -> Integers:
+    runs = []
+    for text, line in zip(lines.texts, lines.numbers.tolist(), strict=True):
+        run = [whole(word, line) for word in text.split()]
+        run += [1] * (len(run) == 2)
+        if len(run) != 3 or run[2] < 1 or run[1] < run[0]:
+            raise InputError(
+                f"line {line}: {quoted(text)} is not a first label, a last one and a step; {DAMAGED}"
+            )
+        runs.append(run)
+    return np.array(runs, dtype=np.int64).reshape(-1, 3)
+
+
+def placement(card: Card) -> tuple[Floats, Floats]:
+    """The matrix and shift of an instance: it is moved first, and then turned about an axis."""
+    from scipy.spatial.transform import Rotation
+
+    rows = []
+    for data in card.data:
+        lines = _numbers_only(data, blank="0")
+        with data.located():
+            rows += [
+                [real(word, n) for word in text.split()]
+                for text, n in zip(lines.texts, lines.numbers, strict=True)
+            ]
+    if [len(row) for row in rows] not in ([], [2], [3], [2, 7], [3, 7]):
+        raise InputError(
+            f"{card.place}: expected a translation, then perhaps an axis and an angle; {DAMAGED}"
+        )
+    shift = np.array([*rows[0], 0][:3] if rows else [0, 0, 0], dtype=np.float64)
+    if len(rows) < 2:
+        return np.eye(3), shift
+    start, end, angle = np.array(rows[1][:3]), np.array(rows[1][3:6]), np.radians(rows[1][6] % 360)
+    if not (length := np.linalg.norm(end - start)):
+        raise InputError(f"{card.place}: the axis of rotation has no length; give two different points")
+    matrix = Rotation.from_rotvec((end - start) / length * angle).as_matrix()
+    return matrix, matrix @ (shift - start) + start

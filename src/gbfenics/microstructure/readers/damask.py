@@ -1,0 +1,103 @@
+"""Orientations and phases from DAMASK's material.yaml."""
+
+from typing import Any
+
+import numpy as np
+
+from gbfenics.errors import InputError
+from gbfenics.microstructure.readers.descriptors import convention, to_matrices
+from gbfenics.microstructure.readers.grain_table import GrainTable
+from gbfenics.microstructure.readers.lines import listed, real
+
+FORMAT = "DAMASK material file"
+MAX_DEPTH = 50
+
+
+def read_material(text: str) -> GrainTable:
+    root = _compose(text)
+    materials = _entry(root, "material")
+    if materials.id != "sequence" or not materials.value:
+        raise InputError(
+            f"line {_line(materials)}: material is not a list of entries; list one for each grain"
+        )
+    quaternions, names, lines = [], [], []
+    for material in materials.value:
+        constituents = _entry(material, "constituents")
+        if constituents.id != "sequence" or len(constituents.value) != 1:
+            raise InputError(
+                f"line {_line(constituents)}: a grain is one crystal; give each material a list of "
+                "one constituent"
+            )
+        orientation, phase = (_entry(constituents.value[0], key) for key in ("O", "phase"))
+        if orientation.id != "sequence" or [item.id for item in orientation.value] != ["scalar"] * 4:
+            raise InputError(f"line {_line(orientation)}: O is not a quaternion; give a list of four numbers")
+        if phase.id != "scalar" or not phase.value:
+            raise InputError(f"line {_line(phase)}: phase is not a name; give one")
+        quaternions.append([real(item.value, _line(item)) for item in orientation.value])
+        names.append(phase.value)
+        lines.append(_line(orientation))
+
+    matrices = to_matrices(np.array(quaternions), "quaternion", False, lambda row: f"line {lines[row]}")
+    # DAMASK's writers may sort or reorder the phases, so only their names can fix the numbers.
+    numbers = {name: number for number, name in enumerate(sorted(set(names)), 1)}
+    notes = [
+        f"DAMASK's O were read as {convention('quaternion', False)}. Its constitutive parameters "
+        "are not used.",
+    ]
+    if len(numbers) > 1:
+        notes.append(
+            f"Phases are numbered by name: {listed([f'{n} is {name}' for name, n in numbers.items()], 20)}."
+        )
+    return GrainTable(FORMAT, None, matrices, np.array([numbers[name] for name in names]), notes)
+
+
+def _compose(text: str) -> Any:
+    """The document as nodes, which know their lines. No object is built, and no alias expanded."""
+    import yaml
+
+    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+    try:
+        # Composing recurses, in C, so the depth is measured first.
+        depth = 0
+        for event in yaml.parse(text, loader):
+            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+            if depth > MAX_DEPTH:
+                raise InputError(
+                    f"line {_line(event)}: is nested past the limit of {MAX_DEPTH} levels; mend the brackets"
+                )
+        root = yaml.compose(text, loader)
+    except yaml.MarkedYAMLError as error:
+        line = min(error.problem_mark.line + 1 if error.problem_mark else 1, text.rstrip().count("\n") + 1)
+        raise InputError(
+            f"line {line}: is not valid YAML ({error.problem}); mend it, indenting with spaces"
+        ) from None
+    except yaml.reader.ReaderError as error:
+        line = text.encode()[: error.position].count(b"\n") + 1
+        raise InputError(f"line {line}: holds a control character; remove it") from None
+    if root is None:
+        raise InputError("holds no YAML document; give DAMASK's material.yaml")
+    return root
+
+
+def _line(node: Any) -> int:
+    return node.start_mark.line + 1
+
+
+def _entry(node: Any, key: str) -> Any:
+    """The value of a key in a mapping, or in those that it merges with <<."""
+    waiting, seen = [node], set()
+    while waiting:
+        current = waiting.pop(0)
+        if id(current) in seen or current.id != "mapping":
+            continue
+        seen.add(id(current))
+        found = [value for name, value in current.value if name.value == key]
+        if len(found) > 1:
+            raise InputError(f"line {_line(found[1])}: {key} is given twice; keep one")
+        if found:
+            return found[0]
+        for merged in (value for name, value in current.value if name.value == "<<"):
+            waiting += merged.value if merged.id == "sequence" else [merged]
+    raise InputError(
+        f"line {_line(node)}: {key} is missing here; check that this is a whole DAMASK material.yaml"
+    )
