@@ -1,5 +1,9 @@
 import os
+import shutil
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -35,7 +39,7 @@ def assert_same(mesh, other):
         ((1, 1, 1), 1, 0.5),
         ((1, 1, 1), 2, 5),
         ((1e-4, 1e-4, 1e-4), 40, 3e-5),
-        ((100, 100, 4), 10, 50),
+        ((100, 50, 1), 8, 50),
         ((5, 200, 5), 6, 4),
         ((3, 2), 1, 0.5),
         ((3e4, 2e4), 60, 1e3),
@@ -91,6 +95,18 @@ def test_threads_get_the_same_mesh_in_silence(reference, capfd):
     assert_same(second, reference)
     assert not np.allclose(grain_volumes(other), grain_volumes(reference))
     assert capfd.readouterr() == ("", "")
+
+
+def test_every_rank_gets_the_same_mesh(reference, tmp_path):
+    script = (
+        "from mpi4py import MPI; import numpy as np; from gbfenics.microstructure.generators import voronoi;"
+        f"mesh = voronoi({SIZE}, 12, cell_size=15, seed=1);"
+        "np.save(str(MPI.COMM_WORLD.rank), mesh.points[mesh.cells])"
+    )
+    mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
+    subprocess.run([mpiexec, "-n", "2", sys.executable, "-c", script], cwd=tmp_path, check=True, timeout=300)
+    for rank in 0, 1:
+        assert_array_equal(np.load(tmp_path / f"{rank}.npy"), reference.points[reference.cells])
 
 
 def test_a_live_gmsh_session_neither_changes_nor_matters(reference):

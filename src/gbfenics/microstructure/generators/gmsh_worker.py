@@ -50,7 +50,9 @@ def main(job_path: str, mesh_path: str) -> None:
     gmsh.option.setNumber("General.NumThreads", 1)
     gmsh.option.setNumber("Geometry.AutoCoherence", 0)
     gmsh.option.setNumber("Mesh.MeshSizeMax", job["cell_size"])
-    gmsh.option.setNumber("Mesh.OptimizeThreshold", 0.5)
+    # HXT: the default algorithm leaves slivers in plates that are one cell thick.
+    gmsh.option.setNumber("Mesh.Algorithm3D", 10)
+    gmsh.option.setNumber("Mesh.OptimizeThreshold", 0.4)
     add_geometry(gmsh.model.geo, job)
     gmsh.model.geo.synchronize()
     gmsh.model.mesh.generate(dimension)

@@ -11,7 +11,7 @@ from gbfenics.errors import InputError, require_count, require_number
 from gbfenics.microstructure.generators.axes import Counts, Lengths, counts, dimension_of, lengths
 from gbfenics.microstructure.generators.grid import checked_split, grid_points
 from gbfenics.microstructure.generators.meshing import mesh_tessellation
-from gbfenics.microstructure.generators.seeds import regular_tessellation
+from gbfenics.microstructure.generators.seeds import regular_tessellation, spacing
 from gbfenics.microstructure.generators.voxels import voxels
 from gbfenics.microstructure.polycrystal import MAX_CELLS, Microstructure
 
@@ -110,12 +110,19 @@ def _require_room(shape: Floats, n_grains: int, cell_size: float) -> None:
             f"n_grains: {n_grains:,} grains need more than the limit of {MAX_CELLS:,} cells; "
             f"give {most:,} or fewer"
         )
-    room = max(MAX_CELLS - CELLS_PER_GRAIN[dimension] * n_grains, 1)
-    if cell_size < (CELLS_PER_CUBE[dimension] * shape.prod() / room) ** (1 / dimension):
+    if _expected_cells(shape, n_grains, cell_size) > MAX_CELLS:
         raise InputError(
             f"cell_size: {cell_size:.3g} of the box's longest edge gives more than the limit of "
             f"{MAX_CELLS:,} cells; give a larger cell_size, in the units of size"
         )
+
+
+def _expected_cells(shape: Floats, n_grains: int, cell_size: float) -> float:
+    dimension = len(shape)
+    cubes = shape.prod() / max(cell_size, 1e-30) ** dimension
+    # Cells crowd along boundaries and walls.
+    crowding = 1 + 2.5 * cell_size / min(spacing(shape, n_grains), shape.min())
+    return CELLS_PER_CUBE[dimension] * cubes * crowding + CELLS_PER_GRAIN[dimension] * n_grains
 
 
 def _with_every_grain(owners: Integers, seeds: Floats, centres: Floats) -> Integers:
