@@ -17,11 +17,10 @@ dependencies:
   - numpy>=2.0
   - pandas>=2.2
   - psutil>=5.9
-  - pydantic>=2.7
   - pyvista>=0.46
   - pyyaml>=6.0
   - rich>=13.7
-  - scipy>=1.14
+  - scipy>=1.17
   - threadpoolctl>=3.5
   - ipykernel
   - jupytext

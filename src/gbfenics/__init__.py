@@ -1,1 +1,63 @@
-"""Gradient crystal plasticity with grain boundaries."""
+"""Gradient crystal plasticity with Gurtin's grain-boundary theory, in FEniCSx.
+
+The names here and in `gbfenics.crystal` are the public API. Each is imported when first used, so that
+reading a result or a microstructure needs neither MPI nor DOLFINx.
+"""
+
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+_HOMES = {
+    "case.reader": ["load_case"],
+    "crystal.lattices": ["BCC", "FCC", "HCP", "Lattice"],
+    "crystal.orientations": ["euler_orientations", "random_orientations", "textured_orientations"],
+    "errors": ["ConvergenceError", "InputError"],
+    "laws.boundary": ["BoundaryLaw", "GurtinI", "GurtinII", "MicroFree", "MicroHard", "Modified", "VanBeers"],
+    "laws.boundary_resistance": ["ByGrainPair", "ByMisorientation"],
+    "laws.defect_energy": ["EdgeScrewEnergy"],
+    "laws.elasticity": ["Anisotropic", "Cubic", "Hexagonal", "Isotropic"],
+    "laws.flow": ["PowerLaw"],
+    "laws.hardening": ["LinearHardening", "VoceHardening"],
+    "laws.material": ["Material"],
+    "laws.points": ["BoundaryPoint", "MaterialPoint"],
+    "load_cases": ["compression", "simple_shear", "tension"],
+    "loads": ["Displacement", "Load", "Traction"],
+    "microstructure.generators": ["bicrystal", "box", "voronoi", "voxel_voronoi", "voxels"],
+    "microstructure.polycrystal": ["Microstructure"],
+    "microstructure.readers": ["from_dolfinx", "from_gmsh", "read_microstructure", "read_orientations"],
+    "results.result": ["Result", "load_result"],
+    "results.settings": ["Line", "Output"],
+    "simulation.simulation": ["Simulation"],
+    "solver.settings": ["Solver"],
+}
+_HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
+__all__ = sorted(_HOME_OF)
+
+_NO_DOLFINX = """gbfenics needs DOLFINx 0.11 to solve, and cannot find {missing}. Install it in one of two ways:
+  pip install '.[wheels]'              in a clone of gbfenics (Linux x86-64, Python 3.12 or later)
+  conda env create -f environment.yml  for conda-forge's fenics-dolfinx"""
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version(__name__)
+    if name == "crystal":
+        return import_module(f"{__name__}.crystal")
+    if name not in _HOME_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if _HOME_OF[name].startswith(("case", "laws", "simulation")):
+        _start_mpi()
+    globals()[name] = value = getattr(import_module(f"{__name__}.{_HOME_OF[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "crystal"]
+
+
+def _start_mpi() -> None:
+    if missing := [name for name in ("dolfinx", "ufl", "petsc4py", "mpi4py") if find_spec(name) is None]:
+        raise ModuleNotFoundError(_NO_DOLFINX.format(missing=", ".join(missing)), name="dolfinx")
+    # This also loads MPI before DOLFINx, which its wheel needs.
+    import_module(f"{__name__}.parallel").abort_on_uncaught_error()

@@ -39,7 +39,9 @@ class GrippedLoad(Load):
         held, moved = self.faces or (f"{self.normal}min", f"{self.normal}max")
         gauge = self._level(microstructure, moved) - self._level(microstructure, held)
         if gauge <= 0:
-            raise InputError(f"faces: {moved!r} is not above {held!r} along {self.normal}; swap or change them")
+            raise InputError(
+                f"faces: {moved!r} is not above {held!r} along {self.normal}; swap or change them"
+            )
 
         others = [axis for axis in axes if axis != self.direction]
         if uniaxial:
@@ -101,12 +103,25 @@ def tension(
     )  # fmt: skip
 
 
-def compression(*, strain: float | None = None, stress: float | None = None, **options: Any) -> Load:
+def compression(
+    *,
+    axis: str,
+    strain: float | None = None,
+    stress: float | None = None,
+    steps: int | Sequence[int],
+    duration: float | None = None,
+    history: ArrayLike | None = None,
+    micro_hard: str | Sequence[str] = (),
+    faces: Sequence[str] | None = None,
+) -> Load:
     """`tension` reversed: a positive `strain` or `stress` shortens the specimen."""
     for name, value in (("strain", strain), ("stress", stress)):
         if value is not None:
             require_number(name, value, at_least=0)
-    return tension(strain=strain and -strain, stress=stress and -stress, **options)
+    return tension(
+        axis=axis, strain=strain and -strain, stress=stress and -stress, faces=faces,
+        steps=steps, duration=duration, history=history, micro_hard=micro_hard,
+    )  # fmt: skip
 
 
 def simple_shear(

@@ -163,7 +163,11 @@ class Load:
         return self
 
     def _with_conditions(self, displacements: list[Displacement], tractions: list[Traction]) -> "Load":
-        plain = Load(steps=self.steps, duration=self.duration, history=self.history, micro_hard=self.micro_hard)
+        plain = Load(
+            steps=self.steps, duration=self.duration, history=self.history, micro_hard=self.micro_hard
+        )
         return replace(
-            plain, displacements=[*self.displacements, *displacements], tractions=[*self.tractions, *tractions]
+            plain,
+            displacements=[*self.displacements, *displacements],
+            tractions=[*self.tractions, *tractions],
         )

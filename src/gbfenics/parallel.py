@@ -1,6 +1,7 @@
 """Keeping ranks in step when one of them fails."""
 
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import TracebackType
@@ -8,6 +9,8 @@ from types import TracebackType
 from mpi4py import MPI
 
 from gbfenics.errors import InputError
+
+PATIENCE_SECONDS = 10
 
 
 @contextmanager
@@ -43,3 +46,15 @@ def abort_on_uncaught_error() -> None:
     """Without this, a rank that dies leaves the others waiting for it."""
     if MPI.COMM_WORLD.size > 1 and not isinstance(sys.excepthook, _AbortingHook):
         sys.excepthook = _AbortingHook()
+
+
+def stop_all(message: str, code: int) -> None:
+    """Prints an error once if every rank has it. If the others do not turn up, it takes them down."""
+    comm = MPI.COMM_WORLD
+    meeting, deadline = comm.Ibarrier(), time.monotonic() + PATIENCE_SECONDS
+    while not (met := meeting.Test()) and time.monotonic() < deadline:
+        time.sleep(0.01)
+    if comm.rank == 0 or not met:
+        print(message, file=sys.stderr, flush=True)
+    if not met:
+        comm.Abort(code)

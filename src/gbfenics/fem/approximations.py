@@ -30,14 +30,18 @@ class Approximations:
         """The displacement block, with the rigid-body motions as its near null space."""
         unknowns, nodes = self._unknowns, self._unknowns.displacement_nodes
         numbers = np.zeros(len(unknowns.global_numbers), dtype=np.int64)
-        numbers[unknowns.displacement_dofs] = unknowns.dimension * nodes.global_numbers[:, None] + np.arange(unknowns.dimension)
+        numbers[unknowns.displacement_dofs] = unknowns.dimension * nodes.global_numbers[:, None] + np.arange(
+            unknowns.dimension
+        )
         with together(self._comm):
             parts = [phase.elastic_matrix() for phase in self._potential.phases]
         parts = [(matrix, space.places) for matrix, space in parts]
         matrix = self._assemble(parts, numbers, self.n_displacements, unknowns.dimension)
 
         low, high = unknowns.subdomain.microstructure.bounding_box
-        points = (unknowns.displacement_coordinates()[: nodes.n_owned] - (low + high) / 2) / (high - low).max()
+        points = (unknowns.displacement_coordinates()[: nodes.n_owned] - (low + high) / 2) / (
+            high - low
+        ).max()
         motions = rigid_motions(points)
         motions = motions.reshape(self.n_displacements, motions.shape[2])
         motions = motions @ np.linalg.inv(np.linalg.cholesky(self._comm.allreduce(motions.T @ motions))).T
@@ -107,7 +111,13 @@ def _block_diagonal(matrices: list[sparse.csr_array]) -> sparse.csr_array:
 
 
 def _matrix(
-    comm: MPI.Comm, n_rows: int, n_columns: int, starts: Integers, columns: Integers, values: Floats, block: int
+    comm: MPI.Comm,
+    n_rows: int,
+    n_columns: int,
+    starts: Integers,
+    columns: Integers,
+    values: Floats,
+    block: int,
 ) -> PETSc.Mat:
     csr = starts.astype(PETSc.IntType), columns.astype(PETSc.IntType), values
     return PETSc.Mat().createAIJ(((n_rows, None), (n_columns, None)), bsize=block, csr=csr, comm=comm)
@@ -119,6 +129,8 @@ def _with_diagonal(matrix: PETSc.Mat, diagonal: PETSc.Vec, block: int) -> PETSc.
     rows = sparse.csr_array((values, columns, starts), shape=(end - start, total))
     missing = np.where(np.diff(starts) == 0, diagonal.array, 0)
     rows = rows + sparse.diags_array(missing, offsets=start, shape=rows.shape, format="csr")
-    result = _matrix(matrix.comm.tompi4py(), end - start, end - start, rows.indptr, rows.indices, rows.data, block)
+    result = _matrix(
+        matrix.comm.tompi4py(), end - start, end - start, rows.indptr, rows.indices, rows.data, block
+    )
     result.setOption(PETSc.Mat.Option.SPD, True)
     return result

@@ -43,7 +43,9 @@ class Boundaries:
         self.normals, self.misorientation_deg = subdomain.facet_normals(), angles_deg[subdomain.facet_tags]
         self.systems = [model.oriented_systems(grains) for grains in subdomain.facet_grains.T]
         tables = law.tabulate(self.systems[0], self.systems[1], self.normals)
-        self._tables = {name: patch.cell_data(np.asarray(table, dtype=float)) for name, table in tables.items()}
+        self._tables = {
+            name: patch.cell_data(np.asarray(table, dtype=float)) for name, table in tables.items()
+        }
         self._vectors = [SlipSystems(*map(patch.cell_data, systems)) for systems in self.systems]
         self._normal, self._angle = patch.cell_data(self.normals), patch.cell_data(self.misorientation_deg)
         self._resistance = patch.cell_data(resistances[subdomain.facet_tags])
@@ -67,7 +69,9 @@ class Boundaries:
 
     def _point(self, slips: Expr) -> BoundaryPoint:
         a, b = (
-            BoundarySide(ufl.as_vector([slips[side * self._n_slips + k] for k in range(self._n_slips)]), *vectors)
+            BoundarySide(
+                ufl.as_vector([slips[side * self._n_slips + k] for k in range(self._n_slips)]), *vectors
+            )
             for side, vectors in enumerate(self._vectors)
         )
         return BoundaryPoint(a, b, self._normal, self._angle, self.patch.constant, self._tables)

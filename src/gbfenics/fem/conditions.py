@@ -32,7 +32,9 @@ class Conditions:
     def __init__(self, load: Load, microstructure: Microstructure) -> None:
         self.load, self._microstructure = load, microstructure
         self._faces: dict[str, Face] = {}
-        self.displacements = [self._place(f"displacement[{k}]", c) for k, c in enumerate(load.displacements, 1)]
+        self.displacements = [
+            self._place(f"displacement[{k}]", c) for k, c in enumerate(load.displacements, 1)
+        ]
         self.tractions = [self._place(f"traction[{k}]", c) for k, c in enumerate(load.tractions, 1)]
         self.micro_hard = [self._face("micro_hard", name) for name in load.micro_hard]
         self._check_agreement()
@@ -61,7 +63,9 @@ class Conditions:
                 if len(target) != points.shape[1]:
                     raise InputError(f"nearest: give {points.shape[1]} coordinates")
                 closest = np.linalg.norm(points[region.vertices] - target, axis=1).argmin()
-                region = Face(region.vertices[closest : closest + 1], region.facets[:0], region.facet_numbers[:0])
+                region = Face(
+                    region.vertices[closest : closest + 1], region.facets[:0], region.facet_numbers[:0]
+                )
                 faces = [region]
         return Placed(key, condition, faces, region)
 
@@ -72,7 +76,9 @@ class Conditions:
         times = np.append(self.load.corner_times, self.load.end_time).clip(max=self.load.end_time)
         for first, second in combinations(self.displacements, 2):
             for axis in first.condition.components.keys() & second.condition.components.keys():
-                same = np.allclose(self._values(first, axis, times), self._values(second, axis, times), 1e-12, 0)
+                same = np.allclose(
+                    self._values(first, axis, times), self._values(second, axis, times), 1e-12, 0
+                )
                 if not same and np.intersect1d(first.region.vertices, second.region.vertices).size:
                     raise InputError(
                         f"{second.key}.{AXES[axis]}: on {' & '.join(second.condition.faces)} it conflicts with "
@@ -81,7 +87,9 @@ class Conditions:
                     )
 
     def _held_vertices(self, axis: int) -> Integers:
-        held = [placed.region.vertices for placed in self.displacements if axis in placed.condition.components]
+        held = [
+            placed.region.vertices for placed in self.displacements if axis in placed.condition.components
+        ]
         return np.unique(np.concatenate([np.empty(0, dtype=np.int64), *held]))
 
     def _check_tractions(self) -> None:
@@ -125,7 +133,9 @@ class Conditions:
         for axis in range(self._microstructure.dimension):
             moves = [np.diff(self._values(placed, axis, times))[0] for placed in self.displacements]
             strains += [np.ptp(moves) / size]
-            strains += [np.ptp(self._values(placed, axis, times)) / shear_modulus for placed in self.tractions]
+            strains += [
+                np.ptp(self._values(placed, axis, times)) / shear_modulus for placed in self.tractions
+            ]
         return float(max(strains))
 
 

@@ -54,8 +54,12 @@ class Dissipation(Term):
 
         slopes = [ufl.diff(density, a) for density, a in zip(densities, norms, strict=True)]
         curvatures = [ufl.diff(slope, a) for slope, a in zip(slopes, norms, strict=True)]
-        self.density = sum(slope * square / a for slope, square, a in zip(slopes, squares, norms, strict=True))
-        state = [[*m, slope, curvature] for m, slope, curvature in zip(measures, slopes, curvatures, strict=True)]
+        self.density = sum(
+            slope * square / a for slope, square, a in zip(slopes, squares, norms, strict=True)
+        )
+        state = [
+            [*m, slope, curvature] for m, slope, curvature in zip(measures, slopes, curvatures, strict=True)
+        ]
         self._state = compile_expression(ufl.as_tensor(state), rule.points)
         self._prepare_tangent()
         self._last: tuple[Floats, Floats] | None = None
@@ -81,7 +85,9 @@ class Dissipation(Term):
         else:
             (m,) = measures
             stored = self._patch.point_data(self._rule, 1 + 2 * len(m))
-            dual, primal = (ufl.as_vector([stored[first + k] for k in range(len(m))]) for first in (1, 1 + len(m)))
+            dual, primal = (
+                ufl.as_vector([stored[first + k] for k in range(len(m))]) for first in (1, 1 + len(m))
+            )
             model = stored[0] * ufl.dot(m, m) + ufl.dot(dual, m) * ufl.dot(primal, m)
         self._stored, self._stored_rows = stored, self._patch.dofs(stored.function_space)
         functional = model / 2 * self._patch.measure(self._rule)

@@ -38,8 +38,12 @@ class Grains:
         assert microstructure.orientations is not None
         self.material, self.selection, self._dimension = material, selection, microstructure.dimension
         corners, grains = microstructure.cells[subdomain.cells[selection]], subdomain.cell_grains[selection]
-        self.slip_nodes, cells = np.unique(unknowns.slip_nodes_of(corners, grains[:, None]), return_inverse=True)
-        points = subdomain.coordinates(unknowns.slip_vertices[self.slip_nodes]) - subdomain.coordinates(corners[0, :1])
+        self.slip_nodes, cells = np.unique(
+            unknowns.slip_nodes_of(corners, grains[:, None]), return_inverse=True
+        )
+        points = subdomain.coordinates(unknowns.slip_vertices[self.slip_nodes]) - subdomain.coordinates(
+            corners[0, :1]
+        )
         turns = microstructure.orientations[unknowns.slip_grains[self.slip_nodes]]
         self.patch = Patch(microstructure.cell_type, np.einsum("pi,pij->pj", points, turns), cells)
 
@@ -121,7 +125,9 @@ class Grains:
 
         def potentials(slips: list[Expr], duration: Expr) -> list[Expr]:
             accumulated = [self._accumulated[k] for k in range(n_slips)]
-            resistances = self.material.mean_resistances(accumulated, slips, self._expected_slip, patch.constant)
+            resistances = self.material.mean_resistances(
+                accumulated, slips, self._expected_slip, patch.constant
+            )
             return [
                 weight * duration * resistance * self.material.flow.potential(slip / duration, patch.constant)
                 for resistance, slip in zip(resistances, slips, strict=True)
@@ -129,7 +135,9 @@ class Grains:
 
         layout = SlipLayout(dofs[:, None], self.slip_nodes[:, None])
         quadratic = self.material.has_quadratic_dissipation
-        return Dissipation(patch, rule, space, layout, None, potentials, is_quadratic=quadratic, diagonal_share=share)
+        return Dissipation(
+            patch, rule, space, layout, None, potentials, is_quadratic=quadratic, diagonal_share=share
+        )
 
     def start_step(self, accumulated: Floats, expected_slip: float) -> None:
         self.dissipation.space.gather(accumulated, self._accumulated)

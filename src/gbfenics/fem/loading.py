@@ -22,7 +22,9 @@ class Loading:
     def __init__(self, conditions: Conditions, unknowns: Unknowns, model: Model) -> None:
         self._load, self._unknowns = conditions.load, unknowns
         self._facet_type = FACET_TYPES[model.microstructure.cell_type]
-        self._displacements = [(placed.condition, self._dofs_on(placed)) for placed in conditions.displacements]
+        self._displacements = [
+            (placed.condition, self._dofs_on(placed)) for placed in conditions.displacements
+        ]
         self._tractions = [(placed.condition, self._nodal_forces(placed)) for placed in conditions.tractions]
         self._loaded_faces = {
             placed.condition.faces[0]: self._dofs_on(placed)
@@ -41,7 +43,9 @@ class Loading:
         unknowns = self._unknowns
         if np.isin(face.vertices, face.facets).all():
             # On a curved face, an edge between two of its vertices may run through the inside.
-            return np.isin(unknowns.displacement_nodes.keys, unknowns.displacement_keys(face.facets, self._facet_type))
+            return np.isin(
+                unknowns.displacement_nodes.keys, unknowns.displacement_keys(face.facets, self._facet_type)
+            )
         return np.isin(unknowns.displacement_vertices(), face.vertices).all(axis=0)
 
     def _fixed_slips(self, conditions: Conditions, model: Model) -> Flags:
@@ -73,7 +77,9 @@ class Loading:
                 u = fem.Function(space.functions)
                 traction = patch.constant([placed.condition.components.get(k, 0) for k in range(len(u))])
                 work = ufl.dot(traction, u) * patch.measure(patch.gauss_rule())
-                space.scatter_add(fem.assemble_vector(compile_form(ufl.derivative(work, u))).array, forces.array)
+                space.scatter_add(
+                    fem.assemble_vector(compile_form(ufl.derivative(work, u))).array, forces.array
+                )
         forces.scatter_reverse(la.InsertMode.add)
         return forces.array[: unknowns.n_owned_displacements].copy()
 

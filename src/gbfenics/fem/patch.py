@@ -86,7 +86,9 @@ class Patch:
         """A vector space for assembled matrices; `places` has shape (cells, components, nodes)."""
         size = places.shape[1]
         functions = fem.functionspace(self.mesh, ("P", degree, (size,)))
-        return self._placed(functions, size * self.dofs(functions)[:, None, :] + np.arange(size)[:, None], places)
+        return self._placed(
+            functions, size * self.dofs(functions)[:, None, :] + np.arange(size)[:, None], places
+        )
 
     def _placed(self, functions: fem.FunctionSpace, dofs: Integers, places: Integers) -> Space:
         flat = np.empty(dofs.max() + 1, dtype=np.int64)
@@ -132,4 +134,7 @@ class CellIntegrals:
         fem.assemble_vector(table.reshape(-1), self._form)
         ends = np.cumsum([shape[0] if shape else 1 for shape in self._shapes.values()])
         columns = np.split(table[self._rows], ends[:-1], axis=1)
-        return {name: part.reshape(-1, *self._shapes[name]) for name, part in zip(self._shapes, columns, strict=True)}
+        return {
+            name: part.reshape(-1, *self._shapes[name])
+            for name, part in zip(self._shapes, columns, strict=True)
+        }

@@ -52,13 +52,20 @@ class Potential:
         model, subdomain = self.model, self.subdomain
         materials = model.grain_materials[subdomain.cell_grains]
         self.phases = [
-            Grains(self.unknowns, model.materials[k], np.flatnonzero(materials == k), model.dissipation_quadrature)
+            Grains(
+                self.unknowns,
+                model.materials[k],
+                np.flatnonzero(materials == k),
+                model.dissipation_quadrature,
+            )
             for k in np.unique(materials)
         ]
         self.misorientations_deg = model.misorientations_deg(subdomain.boundaries)
         with located("grain_boundary."):
             pairs = model.microstructure.grain_ids[subdomain.boundaries]
-            self.resistances = resistance_of_pairs(model.boundary_law.resistance, pairs, self.misorientations_deg)
+            self.resistances = resistance_of_pairs(
+                model.boundary_law.resistance, pairs, self.misorientations_deg
+            )
         self.boundaries = None
         if len(subdomain.facets):
             self.boundaries = Boundaries(self.unknowns, model, self.resistances, self.misorientations_deg)
@@ -143,3 +150,8 @@ class Potential:
         state.bulk_dissipation += self.comm.allreduce(sum(p.dissipation.dissipated() for p in self.phases))
         if self.boundaries is not None:
             state.facet_dissipation += self.boundaries.dissipated()
+
+    def show_state(self) -> None:
+        """Hands a restored state to the terms, so that it can be measured."""
+        for energy in self.energies:
+            energy.move_to(self.state.totals)

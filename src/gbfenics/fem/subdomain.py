@@ -43,7 +43,9 @@ class Subdomain:
     def _find_vertex_owners(self, topology: meshing.Topology, known_cells: Integers) -> None:
         index_map = topology.index_map(0)
         vertices = np.empty(index_map.size_local + index_map.num_ghosts, dtype=np.int64)
-        vertices[topology.connectivity(topology.dim, 0).array] = self.microstructure.cells[known_cells].ravel()
+        vertices[topology.connectivity(topology.dim, 0).array] = self.microstructure.cells[
+            known_cells
+        ].ravel()
         owners = np.concatenate([np.full(index_map.size_local, self.comm.rank), index_map.owners])
         order = np.argsort(vertices)
         self._vertices, self._owners = vertices[order], owners[order]
@@ -70,7 +72,9 @@ class Subdomain:
 
 
 def _distribute(microstructure: Microstructure, comm: MPI.Comm) -> meshing.Mesh:
-    cells, points = (np.array_split(a, comm.size)[comm.rank] for a in (microstructure.cells, microstructure.points))
+    cells, points = (
+        np.array_split(a, comm.size)[comm.rank] for a in (microstructure.cells, microstructure.points)
+    )
     element = basix.ufl.element("P", microstructure.cell_type, 1, shape=(microstructure.dimension,))
     # Without ghosts, a boundary that lies along a partition cut would pass for an outer face.
     ghosted = meshing.create_cell_partitioner(meshing.GhostMode.shared_facet, 2) if comm.size > 1 else None

@@ -121,7 +121,9 @@ class Energy(Term):
         is_quadratic: bool,
         diagonal_share: float,
     ) -> None:
-        super().__init__(space, field, functional, slips, is_quadratic=is_quadratic, diagonal_share=diagonal_share)
+        super().__init__(
+            space, field, functional, slips, is_quadratic=is_quadratic, diagonal_share=diagonal_share
+        )
         direction = fem.Function(space.functions)
         if is_quadratic:
             # The residual is linear, so its kernel serves twice.

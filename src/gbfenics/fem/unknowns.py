@@ -43,14 +43,23 @@ class Unknowns:
         u, slip, comm = self.displacement_nodes, self.slip_nodes, self.subdomain.comm
         self.n_owned_displacements = u.n_owned * self.dimension
         self.n_owned = self.n_owned_displacements + slip.n_owned * self.n_slips
-        u_numbers = _spread(self.dimension * u.global_numbers + self.n_slips * slip.starts[u.owners], self.dimension)
+        u_numbers = _spread(
+            self.dimension * u.global_numbers + self.n_slips * slip.starts[u.owners], self.dimension
+        )
         slip_numbers = _spread(
             self.n_slips * slip.global_numbers + self.dimension * u.starts[slip.owners + 1], self.n_slips
         )
-        parts = u_numbers[: u.n_owned], slip_numbers[: slip.n_owned], u_numbers[u.n_owned :], slip_numbers[slip.n_owned :]
+        parts = (
+            u_numbers[: u.n_owned],
+            slip_numbers[: slip.n_owned],
+            u_numbers[u.n_owned :],
+            slip_numbers[slip.n_owned :],
+        )
         self.global_numbers = np.concatenate([part.ravel() for part in parts])
 
-        positions = np.split(np.arange(len(self.global_numbers)), np.cumsum([part.size for part in parts[:-1]]))
+        positions = np.split(
+            np.arange(len(self.global_numbers)), np.cumsum([part.size for part in parts[:-1]])
+        )
         self.displacement_dofs = np.concatenate(positions[0::2]).reshape(-1, self.dimension)
         self.slip_dofs = np.concatenate(positions[1::2]).reshape(-1, self.n_slips)
 
@@ -79,6 +88,10 @@ class Unknowns:
         """Shape (cells, components, nodes)."""
         nodes = self.displacement_nodes.find(self.displacement_keys(cells, cell_type))
         return self.displacement_dofs[nodes].transpose(0, 2, 1)
+
+    def dofs_at_vertices(self, vertices: Integers) -> Integers:
+        """The displacements there, with shape (vertices, components)."""
+        return self.displacement_dofs[self.displacement_nodes.find(vertices * (self._n_vertices + 1))]
 
     def displacement_vertices(self) -> tuple[Integers, Integers]:
         """The two vertices in the key of each local node; they are equal for a node at a vertex."""

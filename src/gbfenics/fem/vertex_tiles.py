@@ -43,7 +43,9 @@ class VertexTiles:
         for term in terms:
             count, sides, size = term.slips.dofs.shape
             blocks = term.nodal_blocks().reshape(count, sides, size, sides, size).transpose(0, 1, 3, 2, 4)
-            touched, rows = np.unique(self._tiles.find(self._keys(term.slips.nodes)).ravel(), return_inverse=True)
+            touched, rows = np.unique(
+                self._tiles.find(self._keys(term.slips.nodes)).ravel(), return_inverse=True
+            )
             adder = sparse.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))))
             tiles[touched, :size, :size] += (adder @ blocks.reshape(len(rows), -1)).reshape(-1, size, size)
         self._vector.scatter_reverse(la.InsertMode.add)
@@ -58,6 +60,8 @@ class VertexTiles:
             stack = np.zeros((n_nodes // n_grains, n_grains, size, n_grains, size))
             stack[vertex, row, :, (self._columns[chosen] - first) % n_grains, :] = tiles[chosen]
             stack = stack.reshape(len(stack), n_grains * size, n_grains * size)
-            np.einsum("vii->vi", stack)[:] += diagonal[first * size : (first + n_nodes) * size].reshape(len(stack), -1)
+            np.einsum("vii->vi", stack)[:] += diagonal[first * size : (first + n_nodes) * size].reshape(
+                len(stack), -1
+            )
             stacks.append(stack)
         return stacks

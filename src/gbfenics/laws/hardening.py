@@ -59,7 +59,9 @@ class VoceHardening(Hardening):
     def parameters(self, lattice: Lattice, initial: Floats) -> Floats:
         span = per_system("saturation", self.saturation, lattice) - initial
         if (span <= 0).any():
-            raise InputError(f"saturation: give a value above the initial resistance {initial[span.argmin()]:g}")
+            raise InputError(
+                f"saturation: give a value above the initial resistance {initial[span.argmin()]:g}"
+            )
         return np.column_stack([super().parameters(lattice, initial), span])
 
     def gain(self, x: Expr, parameters: Expr) -> Expr:

@@ -34,7 +34,9 @@ class Face:
 
     def __and__(self, other: "Face") -> "Face":
         shared = np.isin(self.facet_numbers, other.facet_numbers)
-        return Face(np.intersect1d(self.vertices, other.vertices), self.facets[shared], self.facet_numbers[shared])
+        return Face(
+            np.intersect1d(self.vertices, other.vertices), self.facets[shared], self.facet_numbers[shared]
+        )
 
 
 def find_face(microstructure: Microstructure, name: str) -> Face:

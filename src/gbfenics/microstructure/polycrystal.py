@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from gbfenics.arrays import Floats, Integers
 from gbfenics.crystal.orientations import checked_orientations
-from gbfenics.errors import InputError, require_number
+from gbfenics.errors import InputError, finite_array, require_number
 
 MAX_CELLS = 20_000_000
 CELL_TYPES = {(2, 3): "triangle", (2, 4): "quadrilateral", (3, 4): "tetrahedron", (3, 8): "hexahedron"}
@@ -53,7 +53,10 @@ class Microstructure:
             object.__setattr__(self, "orientations", checked_orientations(self.orientations))
             self._require_one_per_grain("orientations", len(self.orientations))
         if self.phases is not None:
-            object.__setattr__(self, "phases", np.asarray(self.phases, dtype=np.int64).ravel())
+            phases = finite_array("phases", self.phases, (None,))
+            if (phases % 1).any() or (np.abs(phases) > 1e9).any():
+                raise InputError("phases: give a whole number for each grain")
+            object.__setattr__(self, "phases", phases.astype(np.int64))
             self._require_one_per_grain("phases", len(self.phases))
 
     def _check_mesh(self) -> None:

@@ -66,7 +66,9 @@ class Newton:
             self._preconditioner = kind(problem, matrices, self.options)
 
         sizes = (problem.n_owned, None)
-        self._tangent = PETSc.Mat().createPython((sizes, sizes), _Shell(problem.apply_tangent, "tangent"), problem.comm)
+        self._tangent = PETSc.Mat().createPython(
+            (sizes, sizes), _Shell(problem.apply_tangent, "tangent"), problem.comm
+        )
         self._tangent.setUp()
         self._x, self._residual = self._tangent.createVecs()
         self.snes = PETSc.SNES().create(problem.comm)

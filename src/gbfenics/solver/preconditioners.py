@@ -53,7 +53,9 @@ class BlockPreconditioner:
     def __init__(self, problem: Problem, matrices: Matrices, options: Options) -> None:
         self._matrices, self._split, self._fixed = matrices, matrices.n_displacements, problem.fixed
         elastic = matrices.elastic_matrix()
-        self._elastic = MatrixInverse(elastic, options, "elastic", CHOLESKY if elastic.size[0] < SMALL else MULTIGRID)
+        self._elastic = MatrixInverse(
+            elastic, options, "elastic", CHOLESKY if elastic.size[0] < SMALL else MULTIGRID
+        )
         self._inverses: list[Floats] = []
 
     def update(self) -> None:

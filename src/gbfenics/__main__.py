@@ -1,0 +1,5 @@
+"""`python -m gbfenics`."""
+
+from gbfenics.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""Case files: a thin layer over the Python API."""

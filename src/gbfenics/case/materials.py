@@ -1,0 +1,139 @@
+"""The tables [material] and [grain_boundary]."""
+
+from collections.abc import Callable
+from typing import Any
+
+from gbfenics.case.document import Table
+from gbfenics.case.tables import as_table, as_tables, build, choose, keys_of, require_known
+from gbfenics.crystal.lattices import BCC, FCC, HCP, Lattice
+from gbfenics.errors import InputError, finite_array, located, require_count
+from gbfenics.laws import boundary
+from gbfenics.laws.boundary_resistance import ByGrainPair, ByMisorientation
+from gbfenics.laws.defect_energy import EdgeScrewEnergy
+from gbfenics.laws.elasticity import Anisotropic, Cubic, Elasticity, Hexagonal, Isotropic
+from gbfenics.laws.flow import PowerLaw
+from gbfenics.laws.hardening import LinearHardening, VoceHardening
+from gbfenics.laws.material import Material
+
+ELASTICITIES: list[Callable[..., Elasticity]] = [
+    Isotropic,
+    Isotropic.from_young,
+    Cubic,
+    Hexagonal,
+    Anisotropic,
+]
+HARDENING: dict[str, Any] = {"linear": LinearHardening, "voce": VoceHardening}
+BOUNDARY_MODELS: dict[str, type[boundary.BoundaryLaw]] = {
+    "micro_free": boundary.MicroFree,
+    "micro_hard": boundary.MicroHard,
+    "gurtin_i": boundary.GurtinI,
+    "gurtin_ii": boundary.GurtinII,
+    "modified": boundary.Modified,
+    "van_beers": boundary.VanBeers,
+}
+LATTICE_KEYS = ("lattice", "families", "c_over_a", "x_axis", "slip_systems", "symmetry")
+MATERIAL_KEYS = (*LATTICE_KEYS, "elasticity", "flow", "defect_energy", "hardening", "burgers_length", "phase")
+
+
+def read_materials(value: object) -> Material | dict[int, Material]:
+    if not isinstance(value, list) and "phase" not in as_table("material", value):
+        return _material("material", as_table("material", value))
+    materials = {}
+    for key, table in as_tables("material", value).items():
+        material = _material(key, table)
+        if "phase" not in table:
+            raise InputError(f"{key}.phase: it is missing; give the phase number that this material is for")
+        require_count(f"{key}.phase", table["phase"], at_least=0)
+        if table["phase"] in materials:
+            raise InputError(f"{key}.phase: {table['phase']} has a material already; give each phase one")
+        materials[table["phase"]] = material
+    return materials
+
+
+def _material(key: str, table: Table) -> Material:
+    require_known(key, table, MATERIAL_KEYS)
+
+    def part(name: str) -> tuple[str, Table]:
+        return f"{key}.{name}", as_table(f"{key}.{name}", table.get(name))
+
+    laws: dict[str, Any] = {"lattice": _lattice(key, table), "elasticity": _elasticity(*part("elasticity"))}
+    laws["flow"] = build(*part("flow"), PowerLaw)
+    if "defect_energy" in table:
+        laws["defect_energy"] = build(*part("defect_energy"), EdgeScrewEnergy)
+    if "hardening" in table:
+        laws["hardening"] = build(
+            *part("hardening"), choose(*part("hardening"), "kind", HARDENING), handled=["kind"]
+        )
+    with located(f"{key}."):
+        return Material(**laws, burgers_length=table.get("burgers_length"))
+
+
+def _lattice(key: str, table: Table) -> Lattice:
+    given = {name: table[name] for name in LATTICE_KEYS if name in table}
+    if ("lattice" in given) == ("slip_systems" in given):
+        raise InputError(f'{key}.lattice: give either this, as "fcc", "bcc" or "hcp", or slip_systems')
+    if "slip_systems" in given:
+        return build(key, given, _own_lattice)
+    families = given.get("families", [""])
+    if not (isinstance(families, list) and families):
+        raise InputError(f"{key}.families: give a list of one or more names")
+    cubic = choose(key, given, "lattice", {"fcc": FCC, "bcc": BCC, "hcp": None})
+    if cubic is None:
+        return build(key, given, HCP, handled=["lattice"])
+    require_known(key, given, ("lattice", "families"))
+    with located(f"{key}."):
+        return cubic.only(*families) if "families" in given else cubic
+
+
+def _own_lattice(slip_systems: object, symmetry: str = "none") -> Lattice:
+    def system(direction: Any, normal: Any, family: str = "slip") -> tuple[Any, Any, str]:
+        return finite_array("direction", direction, (3,)), finite_array("normal", normal, (3,)), str(family)
+
+    systems = [build(key, table, system) for key, table in as_tables("slip_systems", slip_systems).items()]
+    if not systems:
+        raise InputError("slip_systems: there is none; give at least one")
+    directions, normals, families = zip(*systems, strict=True)
+    return Lattice(directions, normals, families=families, symmetry=symmetry)
+
+
+def _elasticity(key: str, table: Table) -> Elasticity:
+    """The constants that are given tell the kind."""
+    require_known(key, table, dict.fromkeys(name for kind in ELASTICITIES for name in keys_of(kind)))
+    for kind in ELASTICITIES:
+        if table.keys() == keys_of(kind).keys():
+            return build(key, table, kind)
+    sets = "; ".join(", ".join(keys_of(kind)) for kind in ELASTICITIES)
+    raise InputError(
+        f"{key}: {', '.join(table) or 'nothing'} is no full set of constants; give one of: {sets}"
+    )
+
+
+def read_boundary_law(table: Table, notes: list[str]) -> boundary.BoundaryLaw:
+    """Keys of the other models are let through, so that `--set` can switch between them."""
+    key, all_keys = "grain_boundary", keys_of(boundary.Modified)
+    require_known(key, table, ["model", *all_keys])
+    model = choose(key, table, "model", BOUNDARY_MODELS)
+    given = {}
+    if isinstance(table.get("resistance"), dict):
+        given["resistance"] = _varying_resistance(f"{key}.resistance", table["resistance"])
+    if unused := [name for name in table if name in all_keys and name not in keys_of(model)]:
+        with located(f"{key}."):
+            boundary.Modified(**{"resistance": 0, **{name: table[name] for name in unused}, **given})
+        notes.append(f"The model {table['model']} does not use {key}.{', '.join(unused)}.")
+    given = {name: value for name, value in given.items() if name not in unused}
+    return build(key, table, model, handled=["model", *all_keys], **given)
+
+
+def _varying_resistance(key: str, table: Table) -> ByGrainPair | ByMisorientation:
+    require_known(key, table, [*keys_of(ByMisorientation), *keys_of(ByGrainPair)])
+    return build(key, table, _by_pairs) if "pairs" in table else build(key, table, ByMisorientation)
+
+
+def _by_pairs(pairs: Any, default: float | None = None) -> ByGrainPair:
+    values: dict[tuple[int, int], float] = {}
+    for a, b, value in finite_array("pairs", pairs, (None, 3)).tolist():
+        if a % 1 or b % 1 or values.setdefault((int(a), int(b)), value) != value:
+            raise InputError(
+                f"pairs: grains {a:g} and {b:g}: give rows of [id, id, resistance], each pair once"
+            )
+    return ByGrainPair(values, default)

@@ -1,0 +1,86 @@
+"""From a case file to a simulation."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from gbfenics.case.document import Table, override, read_document
+from gbfenics.case.materials import read_boundary_law, read_materials
+from gbfenics.case.meshes import read_mesh
+from gbfenics.case.tables import as_table, as_tables, build, choose, require_known
+from gbfenics.errors import InputError, located
+from gbfenics.load_cases import compression, simple_shear, tension
+from gbfenics.loads import Displacement, Load, Traction
+from gbfenics.parallel import together
+from gbfenics.results.settings import Line, Output
+from gbfenics.simulation.simulation import Simulation
+from gbfenics.solver.settings import Solver
+
+TABLES = ("mesh", "orientations", "material", "grain_boundary", "load", "solver", "output")
+READY_MADE_LOADS: dict[str, Any] = {
+    "tension": tension,
+    "compression": compression,
+    "simple_shear": simple_shear,
+}
+
+
+def load_case(
+    path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None, *, comm: MPI.Comm | None = None
+) -> Simulation:
+    """Collective. The simulation that a case file describes.
+
+    Args:
+        overrides: Values by dotted key, as `--set` gives them.
+    """
+    comm = MPI.COMM_WORLD if comm is None else comm
+    notes: list[str] = []
+    with together(comm):
+        case = read_document(Path(path))
+    with located(f"{path}: "):
+        with together(comm):
+            for key, value in (overrides or {}).items():
+                override(case, key, value)
+            require_known("", case, TABLES)
+            material = read_materials(case.get("material"))
+            law = read_boundary_law(as_table("grain_boundary", case.get("grain_boundary")), notes)
+            load = _read_load(as_table("load", case.get("load")))
+            solver = _read_solver(as_table("solver", case.setdefault("solver", {})))
+            output = _read_output(as_table("output", case.setdefault("output", {})))
+            orientations = as_table("orientations", case["orientations"]) if "orientations" in case else None
+            microstructure = read_mesh(as_table("mesh", case.get("mesh")), orientations, Path(path).parent)
+        simulation = Simulation(microstructure, material, law, load, solver=solver, output=output, comm=comm)
+    simulation._comes_from(f"{path}: ", case, notes)
+    return simulation
+
+
+def _read_load(table: Table) -> Load:
+    conditions: dict[str, Any] = {
+        f"{name}s": [
+            build(key, entry, kind) for key, entry in as_tables(f"load.{name}", table.get(name)).items()
+        ]
+        for name, kind in (("displacement", Displacement), ("traction", Traction))
+    }
+    handled = ["kind", "displacement", "traction"]
+    if "kind" in table:
+        return replace(
+            build("load", table, choose("load", table, "kind", READY_MADE_LOADS), handled=handled),
+            **conditions,
+        )
+    if hints := table.keys() & {"axis", "strain", "stress"}:
+        raise InputError(f"load.kind: {min(hints)} needs it; choose from: {', '.join(READY_MADE_LOADS)}")
+    return build("load", table, Load, handled=handled, **conditions)
+
+
+def _read_solver(table: Table) -> Solver:
+    return build(
+        "solver", table, Solver, handled=["petsc_options"], petsc_options=table.get("petsc_options", {})
+    )
+
+
+def _read_output(table: Table) -> Output:
+    lines = [build(key, entry, Line) for key, entry in as_tables("output.line", table.get("line")).items()]
+    return build("output", table, Output, handled=["line"], lines=lines)

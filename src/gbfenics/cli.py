@@ -1,0 +1,112 @@
+"""The `gbfenics` command. It exits with 0 when done, 2 on bad input, and 1 when a run could not finish."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import resources
+from pathlib import Path
+
+import gbfenics
+from gbfenics.case.document import parse_override
+from gbfenics.errors import ConvergenceError, InputError
+from gbfenics.microstructure import inspection
+
+
+def _run(args: argparse.Namespace) -> None:
+    # Set before the libraries load, this also spares them starting threads that would stay idle.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    simulation = gbfenics.load_case(args.case, dict(map(parse_override, args.set)))
+    simulation.run(args.output, restart=args.restart, overwrite=args.overwrite, quiet=args.quiet)
+
+
+def _inspect(args: argparse.Namespace) -> None:
+    print(inspection.run(args))
+
+
+def _report(args: argparse.Namespace) -> None:
+    from gbfenics.results.report import write_report
+
+    print(write_report(args.directories))
+
+
+def _init(args: argparse.Namespace) -> None:
+    path = args.case / "case.toml" if args.case.is_dir() else args.case
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("wb" if args.overwrite else "xb") as file:
+            file.write(resources.files("gbfenics.case").joinpath("starter.toml").read_bytes())
+    except OSError as error:
+        mend = "name another file" + ", or pass --overwrite" * path.is_file()
+        raise InputError(f"{path}: {error.strerror}; {mend}") from None
+    print(f"wrote {path}; now try: gbfenics run {path} --output out")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="gbfenics", description="Gradient crystal plasticity with grain boundaries."
+    )
+    parser.add_argument("--version", action="version", version=f"gbfenics {gbfenics.__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, action: object, summary: str) -> argparse.ArgumentParser:
+        # An abbreviated flag would stop working as soon as another one began alike.
+        added = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        added.set_defaults(action=action)
+        return added
+
+    init = command("init", _init, "Write a commented starter case.")
+    init.add_argument("case", nargs="?", type=Path, default=Path("case.toml"), help="default: case.toml")
+    init.add_argument("--overwrite", action="store_true", help="replace an existing file")
+
+    run = command("run", _run, "Solve a case; the same under mpiexec.")
+    run.add_argument("case", type=Path, help="a TOML case file")
+    run.add_argument("--output", type=Path, required=True, metavar="DIR", help="the folder for the results")
+    run.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="change a dotted key")
+    run.add_argument("--restart", action="store_true", help="continue from the checkpoint in DIR")
+    run.add_argument("--overwrite", action="store_true", help="replace the results in DIR")
+    run.add_argument("--quiet", action="store_true", help="print only errors")
+
+    inspection.add_arguments(command("inspect", _inspect, "Describe a microstructure file."))
+
+    report = command("report", _report, "Write report.html into the first folder.")
+    report.add_argument("directories", nargs="+", type=Path, metavar="DIR", help="results to overlay")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = _parser().parse_args(argv)
+    try:
+        args.action(args)
+    except InputError as error:
+        return _fail(str(error), 2)
+    except ModuleNotFoundError as error:
+        if error.name != "dolfinx":
+            raise
+        return _fail(str(error), 2)
+    except ConvergenceError as error:
+        return _fail(str(error), 1)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        return _fail(
+            f"{error}; free some space or mend the folder" + ", then pass --restart" * (args.action is _run),
+            1,
+        )
+    except MemoryError:
+        return _fail("out of memory; use a coarser mesh, or more machines", 1)
+    except KeyboardInterrupt:
+        return _fail("interrupted" + "; continue with --restart" * (args.action is _run), 130)
+    return 0
+
+
+def _fail(message: str, code: int) -> int:
+    text = f"gbfenics: error: {message}"
+    if "mpi4py.MPI" in sys.modules:
+        from gbfenics.parallel import stop_all
+
+        stop_all(text, code)
+    else:
+        print(text, file=sys.stderr)
+    return code

@@ -1,0 +1,46 @@
+"""What a run writes besides its tables."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from gbfenics.errors import InputError, finite_array, require_count
+
+MAX_LINE_POINTS = 100_000
+
+
+@dataclass(frozen=True)
+class Line:
+    """Equally spaced points, ends included, at which the slips go to `lines/<name>.csv`."""
+
+    name: str
+    start: Sequence[float]
+    end: Sequence[float]
+    points: int = 101
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not re.fullmatch(r"\w[\w .+-]{0,59}", self.name):
+            raise InputError(f"name: {self.name!r} cannot name a file; use up to 60 letters, digits, _ and -")
+        start = finite_array("start", self.start, (None,))
+        finite_array("end", self.end, start.shape)
+        require_count("points", self.points)
+        if self.points > MAX_LINE_POINTS:
+            raise InputError(f"points: past the limit of {MAX_LINE_POINTS:,}; give fewer")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Output:
+    """Fields and checkpoints are written every so many steps and at the last; 0 means never."""
+
+    lines: Sequence[Line] = ()
+    fields_every: int = 1
+    checkpoint_every: int = 1
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.lines, Sequence) or not all(isinstance(line, Line) for line in self.lines):
+            raise InputError("lines: give a list of Line objects")
+        names = [line.name.casefold() for line in self.lines]
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"line: two are named {repeated[0]!r}; give each a name of its own")
+        require_count("fields_every", self.fields_every, at_least=0)
+        require_count("checkpoint_every", self.checkpoint_every, at_least=0)

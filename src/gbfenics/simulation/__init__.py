@@ -1,0 +1,1 @@
+"""The time loop: step control, state and checkpoints."""

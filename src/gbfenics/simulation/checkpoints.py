@@ -1,0 +1,129 @@
+"""Checkpoints that any number of ranks can read.
+
+Each rank stores its share of the state under keys that do not depend on the partition. The checkpoint
+counts only once `latest.json` names it, and the one before is removed only then.
+"""
+
+import json
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gbfenics.arrays import Floats, Integers
+from gbfenics.errors import InputError
+from gbfenics.fem.potential import Potential
+from gbfenics.parallel import together
+from gbfenics.results.files import append_text, read_json, replacing, write_json, write_text
+from gbfenics.results.recorder import Row
+
+NUMBERS = ("time", "bulk_dissipation", "peak_energy")
+NODAL = ("totals", "rates", "accumulated")
+START_OVER = "restore it, or start over with --overwrite"
+
+
+@dataclass(frozen=True)
+class _Entities:
+    """Things of one kind, with where their values stand in the state's arrays."""
+
+    keys: Integers
+    n_owned: int
+    places: Integers
+    arrays: tuple[str, ...]
+
+
+class Checkpoints:
+    """Every method is collective."""
+
+    def __init__(self, directory: Path, potential: Potential) -> None:
+        self._folder, self._potential, self._comm = directory / "checkpoint", potential, potential.comm
+        unknowns, subdomain = potential.unknowns, potential.subdomain
+        u, slip = unknowns.displacement_nodes, unknowns.slip_nodes
+        facets = subdomain.facet_cells @ [len(subdomain.microstructure.cells), 1]
+        self._kinds = {
+            "displacement": _Entities(u.keys, u.n_owned, unknowns.displacement_dofs, NODAL),
+            "slip": _Entities(slip.keys, slip.n_owned, unknowns.slip_dofs, NODAL),
+            "facet": _Entities(facets, len(facets), np.arange(len(facets)), ("facet_dissipation",)),
+        }
+        self._rows_saved = 0
+
+    def _piece(self, step: int, rank: int) -> Path:
+        return self._folder / f"step_{step:06d}_{rank}.npz"
+
+    def save(self, history: list[Row], field_times: dict[int, float], problem: dict[str, Any]) -> None:
+        state, step = self._potential.state, len(history) - 1
+        arrays: dict[str, Any] = {}
+        for kind, entities in self._kinds.items():
+            owned = slice(entities.n_owned)
+            arrays[f"{kind}_keys"] = entities.keys[owned]
+            arrays |= {
+                f"{kind}_{name}": getattr(state, name)[entities.places[owned]] for name in entities.arrays
+            }
+        with together(self._comm), replacing(self._piece(step, self._comm.rank), durable=True) as file:
+            np.savez(file, **arrays)
+        with together(self._comm):
+            if self._comm.rank == 0:
+                self._save_history(history)
+                record = {
+                    "step": step,
+                    "ranks": self._comm.size,
+                    **{name: getattr(state, name) for name in NUMBERS},
+                }
+                record |= {"field_steps": list(field_times), "problem": problem}
+                write_json(self._folder / "latest.json", record, durable=True)
+                kept = {self._piece(step, rank) for rank in range(self._comm.size)}
+                for path in set(self._folder.glob("step_*")) - kept:
+                    path.unlink()
+
+    def _save_history(self, history: list[Row]) -> None:
+        """A copy of our own, since users open history.csv in spreadsheets and save it again."""
+        text = "".join(json.dumps(row) + "\n" for row in history[self._rows_saved :])
+        (append_text if self._rows_saved else write_text)(self._folder / "history.jsonl", text, durable=True)
+        self._rows_saved = len(history)
+
+    def latest(self) -> dict[str, Any] | None:
+        path = self._folder / "latest.json"
+        with together(self._comm):
+            record = read_json(path) if path.exists() else None
+            if (
+                record is not None
+                and not {"step", "ranks", "field_steps", "problem", *NUMBERS} <= record.keys()
+            ):
+                raise InputError(f"{path}: it is damaged; {START_OVER}")
+        return record
+
+    def restore(self, record: dict[str, Any]) -> tuple[list[Row], dict[int, float]]:
+        """Fills the potential's state, and returns the history and the times of the fields."""
+        state = self._potential.state
+        with together(self._comm):
+            for name in NUMBERS:
+                setattr(state, name, record[name])
+            for name in (*NODAL, "facet_dissipation"):
+                getattr(state, name)[:] = np.nan
+            for rank in range(record["ranks"]):
+                self._read_piece(self._piece(record["step"], rank))
+            if not np.isfinite(state.totals.sum() + state.facet_dissipation.sum()):
+                raise InputError(f"{self._folder}: it lacks a part of the state; {START_OVER}")
+            history = self._read_history(record["step"] + 1)
+        return history, {step: history[step]["time"] for step in record["field_steps"]}
+
+    def _read_piece(self, path: Path) -> None:
+        try:
+            with np.load(path, allow_pickle=False) as stored:
+                for kind, entities in self._kinds.items():
+                    _, mine, theirs = np.intersect1d(entities.keys, stored[f"{kind}_keys"], True, True)
+                    for name in entities.arrays if len(mine) else ():
+                        values: Floats = getattr(self._potential.state, name)
+                        values[entities.places[mine]] = stored[f"{kind}_{name}"][theirs]
+        except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile, NotImplementedError):
+            raise InputError(f"{path}: it is missing or damaged; {START_OVER}") from None
+
+    def _read_history(self, count: int) -> list[Row]:
+        path = self._folder / "history.jsonl"
+        try:
+            lines = path.read_bytes().splitlines()
+            return [dict(json.loads(lines[step])) for step in range(count)]
+        except (OSError, ValueError, IndexError, TypeError):
+            raise InputError(f"{path}: it is missing or damaged; {START_OVER}") from None

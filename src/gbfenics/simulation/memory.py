@@ -1,0 +1,67 @@
+"""Refuses a problem that cannot fit, before the operating system kills it without a word."""
+
+import resource
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+from mpi4py import MPI
+
+from gbfenics.errors import InputError
+from gbfenics.fem.model import Model
+from gbfenics.parallel import together
+
+# Lower bounds, in bytes, fitted to runs on hexahedra: a run that would fit must never be refused.
+PER_RANK = 150e6
+PER_DISPLACEMENT = 2500
+PER_SLIP = 250
+PER_BLOCK_ENTRY = 24
+PER_FACTOR_ENTRY = 8
+LARGEST_INDEX = 2**31 - 1
+
+
+def require_memory(model: Model, linear_solver: str, comm: MPI.Comm) -> None:
+    """Collective."""
+    microstructure = model.microstructure
+    vertices, dimension = len(microstructure.points), microstructure.dimension
+    displacements = vertices * dimension * (1 if model.displacement_degree == 1 else 0.7 * 2**dimension)
+    slips = vertices * model.n_slips
+    shared = (
+        PER_DISPLACEMENT * dimension / 3 * displacements
+        + (PER_SLIP + PER_BLOCK_ENTRY * model.n_slips) * slips
+    )
+    if linear_solver == "direct":
+        per_vertex = (displacements + slips) / vertices
+        shared += (
+            PER_FACTOR_ENTRY * per_vertex**2 * (8 * vertices ** (4 / 3) if dimension == 3 else 30 * vertices)
+        )
+
+    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    neighbours = node.size
+    node.Free()
+    for_one = PER_RANK + 3 * (microstructure.cells.nbytes + microstructure.points.nbytes) + shared / comm.size
+    with together(comm):
+        if displacements + slips > LARGEST_INDEX:
+            raise InputError(
+                f"mesh: {displacements + slips:,.0f} unknowns are past the limit of {LARGEST_INDEX:,}; use a coarser mesh"
+            )
+        if for_one > (available := _available(neighbours)):
+            other = ", or the iterative solver" if linear_solver == "direct" else ""
+            raise InputError(
+                f"mesh: about {displacements + slips:,.0f} unknowns need at least {for_one / 1e9:.1f} GB of memory "
+                f"for each rank, and there is {available / 1e9:.1f} GB; use a coarser mesh, more machines{other}"
+            )
+
+
+def _available(n_ranks: int) -> float:
+    """For one of the ranks on this machine, within the limits of a container or a batch job."""
+    limits = [psutil.virtual_memory().available / n_ranks + psutil.Process().memory_info().rss]
+    with suppress(OSError):
+        group = Path("/proc/self/cgroup").read_text().rsplit(":", 1)[-1].strip()
+        for folder in (Path(group), *Path(group).parents):
+            for name in (f"{folder}/memory.max", f"/memory{folder}/memory.limit_in_bytes"):
+                with suppress(OSError, ValueError):
+                    limits.append(int(Path(f"/sys/fs/cgroup{name}").read_text()) / n_ranks)
+    if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+        limits.append(address_space)
+    return min(limits)

@@ -1,0 +1,147 @@
+"""A polycrystal, its laws and its load, checked and ready to run."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from threadpoolctl import threadpool_limits
+
+from gbfenics.arrays import Integers
+from gbfenics.errors import InputError, located
+from gbfenics.fem.conditions import Conditions
+from gbfenics.fem.model import Model
+from gbfenics.laws.boundary import BoundaryLaw
+from gbfenics.laws.material import Material
+from gbfenics.loads import Load
+from gbfenics.microstructure.polycrystal import Microstructure
+from gbfenics.results.result import Result
+from gbfenics.results.settings import Output
+from gbfenics.simulation import folder
+from gbfenics.simulation.console import Console
+from gbfenics.simulation.memory import require_memory
+from gbfenics.simulation.run import Run
+from gbfenics.solver.settings import Solver
+
+
+class Simulation:
+    """Collective: every rank gives the same arguments.
+
+    Args:
+        material: One for all grains, or one for each phase number of the microstructure.
+        comm: The ranks that share the work; all of them by default.
+    """
+
+    def __init__(
+        self,
+        microstructure: Microstructure,
+        material: Material | Mapping[int, Material],
+        grain_boundary: BoundaryLaw,
+        load: Load,
+        *,
+        solver: Solver | None = None,
+        output: Output | None = None,
+        comm: MPI.Comm | None = None,
+    ) -> None:
+        self._solver, self._output = solver or Solver(), output or Output()
+        self._comm = MPI.COMM_WORLD if comm is None else comm
+        for name, value, kind, example in (
+            ("microstructure", microstructure, Microstructure, "box(…) or read_microstructure(…)"),
+            ("grain_boundary", grain_boundary, BoundaryLaw, "GurtinI(…) or MicroFree()"),
+            ("load", load, Load, "tension(…) or Load(…)"),
+            ("solver", self._solver, Solver, "Solver(…)"),
+            ("output", self._output, Output, "Output(…)"),
+        ):
+            if not isinstance(value, kind):
+                raise InputError(f"{name}: {value!r} does not fit here; give, for instance, {example}")
+        if microstructure.orientations is None:
+            raise InputError(
+                f"orientations: the mesh holds none; give one for each of its {microstructure.n_grains} grains"
+            )
+        self._notes = list(microstructure.notes)
+        self._case: dict[str, Any] | None = None
+        self._source = ""
+        materials, grain_materials = self._assign(material, microstructure)
+        simplices = microstructure.cell_type in ("triangle", "tetrahedron")
+        degree = self._solver.displacement_degree or (2 if simplices else 1)
+        self._model = Model(
+            microstructure,
+            materials,
+            grain_materials,
+            grain_boundary,
+            degree,
+            self._solver.dissipation_quadrature,
+        )
+        require_memory(self._model, self._solver.linear_solver, self._comm)
+        with located("load."):
+            self._conditions = Conditions(load.fitted_to(microstructure), microstructure)
+
+    def _assign(
+        self, material: Material | Mapping[int, Material], microstructure: Microstructure
+    ) -> tuple[list[Material], Integers]:
+        phases = (
+            np.ones(microstructure.n_grains, dtype=np.int64)
+            if microstructure.phases is None
+            else microstructure.phases
+        )
+        numbers, grain_materials = np.unique(phases, return_inverse=True)
+        if not isinstance(material, Mapping):
+            if len(numbers) > 1:
+                self._notes.append(f"The mesh has {len(numbers)} phases, and all get the one material given.")
+            materials, grain_materials = [material], np.zeros_like(grain_materials)
+        elif set(material) != set(numbers.tolist()):
+            raise InputError(
+                f"material: given for phases {list(material)}, but the grains have phases {numbers.tolist()}; "
+                "give a material for each, or set the phase of each grain with `phases`"
+            )
+        else:
+            materials = [material[number] for number in numbers.tolist()]
+        if not all(isinstance(entry, Material) for entry in materials):
+            raise InputError("material: give a Material, or a dict of them by phase number")
+        if len(scaled := {entry.burgers_length is not None for entry in materials}) > 1:
+            raise InputError(
+                "material: burgers_length is given for some phases only; give it for all or none"
+            )
+        if scaled == {False}:
+            self._notes.append(
+                "With no burgers_length, dislocation densities are reported as slip gradients."
+            )
+        return materials, grain_materials
+
+    def _comes_from(self, source: str, case: dict[str, Any], notes: list[str]) -> None:
+        """Lets errors name the case file, and the summary repeat it."""
+        self._source, self._case, self._notes = source, case, self._notes + notes
+
+    def run(
+        self,
+        directory: str | os.PathLike[str],
+        *,
+        restart: bool = False,
+        overwrite: bool = False,
+        quiet: bool = False,
+    ) -> Result:
+        """Collective. Solves every step, and writes the results into `directory` as it goes.
+
+        Args:
+            restart: Continue from the checkpoint in `directory`, or begin if there is none yet.
+            overwrite: Replace the results in `directory`.
+
+        Raises:
+            InputError: Before any solve, and with any earlier results untouched.
+            ConvergenceError: With every converged step kept.
+        """
+        path, console = Path(directory), Console(self._comm.rank == 0 and not quiet)
+        if restart and overwrite:
+            raise InputError("restart: it continues the results that overwrite would replace; choose one")
+        if not (restart or overwrite):
+            folder.require_vacant(path, self._comm)
+        with threadpool_limits(1):
+            with located(self._source):
+                run = Run(self._model, self._conditions, self._solver, self._output, self._comm, path)
+            with folder.claimed(path, self._comm):
+                if not (restart or overwrite):
+                    folder.require_vacant(path, self._comm)
+                run.execute(restart, console, self._notes, self._case)
+        return Result(path)

@@ -1,0 +1,83 @@
+"""From one requested time to the next: corners of the load, first guesses, and cuts."""
+
+from collections import Counter
+from itertools import pairwise
+
+import numpy as np
+
+from gbfenics.errors import ConvergenceError
+from gbfenics.fem.approximations import Approximations
+from gbfenics.fem.conditions import Conditions
+from gbfenics.fem.potential import Potential, Step
+from gbfenics.solver.newton import Newton
+from gbfenics.solver.settings import Solver
+
+NO_WORK = {"newton_iterations": 0, "linear_iterations": 0, "step_cuts": 0}
+# While the load rests, the grains still relax by about this share of the strain that they have seen.
+RELAXATION = 1e-2
+SAME_TIME = 1e-9
+
+
+class Stepper:
+    """Every method is collective."""
+
+    def __init__(self, potential: Potential, conditions: Conditions, settings: Solver) -> None:
+        self._potential, self._conditions, self._settings = potential, conditions, settings
+        self._shear_modulus = potential.model.shear_modulus
+        self._corners = conditions.load.corner_times
+        self._peaks = np.maximum.accumulate([self._strain_between(0, time) for time in self._corners])
+        self.newton = Newton(potential, Approximations(potential), settings)
+
+    def advance(self, end: float) -> dict[str, int]:
+        """Returns the work done. A corner of the load inside the step gets a step of its own."""
+        start, counts = self._potential.state.time, Counter(NO_WORK)
+        margin = SAME_TIME * (end - start)
+        corners = self._corners[(self._corners > start + margin) & (self._corners < end - margin)]
+        for first, last in pairwise([start, *corners.tolist(), end]):
+            self._cross(first, last, counts)
+        return dict(counts)
+
+    def _cross(self, start: float, end: float, counts: Counter[str]) -> None:
+        done, share = 0.0, 1.0
+        while done < 1:
+            time = end if done + share == 1 else start + (done + share) * (end - start)
+            failure = self._attempt(time, counts)
+            if failure is None:
+                done += share
+                share *= 2 if done % (2 * share) == 0 else 1
+            elif share > 0.5**self._settings.max_step_cuts:
+                share /= 2
+                counts["step_cuts"] += 1
+            else:
+                cuts = f", even at 1/{round(1 / share)} of its length" if share < 1 else ""
+                raise ConvergenceError(f"the step to time {end:g} did not converge{cuts}: {failure}")
+
+    def _attempt(self, end: float, counts: Counter[str]) -> str | None:
+        potential, start = self._potential, self._potential.state.time
+        peak = max(
+            self._peaks[np.searchsorted(self._corners, end, side="right") - 1], self._strain_between(0, end)
+        )
+        strain = max(self._strain_between(start, end), RELAXATION * peak) or 1e-12
+        guess = potential.state.rates[: potential.n_owned] * (end - start)
+        if not self._load_goes_on(start, end):
+            guess[:] = 0
+        potential.start_step(Step(end, end - start, strain, self._settings.smoothing * strain), guess)
+        outcome = self.newton.solve(guess)
+        counts.update(
+            newton_iterations=outcome.newton_iterations, linear_iterations=outcome.linear_iterations
+        )
+        if outcome.failure is None:
+            potential.accept_step()
+        return outcome.failure
+
+    def _strain_between(self, start: float, end: float) -> float:
+        return self._conditions.strain_between(start, end, self._shear_modulus)
+
+    def _load_goes_on(self, start: float, end: float) -> bool:
+        """Whether the last step's rates are a fair guess: every condition keeps its pace."""
+        load, span = self._conditions.load, 1e-3 * (end - start)
+        paces = [
+            np.diff(load.factor(c, [start - span, start, start + span]))
+            for c in (*load.displacements, *load.tractions)
+        ]
+        return all(abs(after - before) <= 1e-3 * abs(before) for before, after in paces)
