@@ -1,0 +1,63 @@
+"""What all plots share: their axes, their text, and saving them."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+
+from gbfenics.errors import InputError
+
+SIZE = (5.2, 4.0)
+DOTS_PER_INCH = 200
+WARNING_COLOUR = "#b3261e"
+
+
+def literal(text: object) -> str:
+    """Matplotlib would take $…$ for a formula, and leave a label that begins with _ out of the legend."""
+    escaped = str(text).replace("$", r"\$")
+    return "\N{ZERO WIDTH SPACE}" * escaped.startswith("_") + escaped
+
+
+@contextmanager
+def drawing(ax: Axes | None, save: str | os.PathLike[str] | None, *, writes: bool) -> Iterator[Axes]:
+    """The given axes or new ones, whose figure is saved afterwards."""
+    formats = FigureCanvasBase.get_supported_filetypes()
+    if save is not None and (
+        not isinstance(save, str | os.PathLike) or Path(save).suffix[1:].lower() not in formats
+    ):
+        raise InputError(f"save: {str(save)!r} names no picture; end it in .png, .pdf or .svg")
+    if ax is None:
+        ax = _new_axes(for_file=save is not None)
+    elif not isinstance(ax, Axes):
+        raise InputError(f"ax: found a {type(ax).__name__}; give one Matplotlib Axes")
+    yield ax
+    if save is not None and writes:
+        _save(ax.figure.figure, Path(save))
+
+
+def _new_axes(*, for_file: bool) -> Axes:
+    from matplotlib import pyplot
+
+    # Pyplot keeps its figures until they are shown, which a script that saves many never does.
+    if for_file and pyplot.get_backend().lower() == "agg":
+        return Figure(figsize=SIZE, layout="constrained").add_subplot()
+    return pyplot.figure(figsize=SIZE, layout="constrained").add_subplot()
+
+
+def _save(figure: Figure, path: Path) -> None:
+    # A name of its own, since the ranks of a split communicator may all save the same picture.
+    partial = path.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            figure.savefig(partial, format=path.suffix[1:].lower(), dpi=DOTS_PER_INCH)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"save: {path}: {error.strerror}; name a file that can be written") from None
