@@ -16,7 +16,7 @@ from gbfenics.microstructure.readers import damask, files
 from gbfenics.microstructure.readers.descriptors import DESCRIPTORS, DIRECTIONS
 from gbfenics.microstructure.readers.formats import identify
 from gbfenics.microstructure.readers.lines import listed
-from gbfenics.microstructure.readers.table import TableOptions
+from gbfenics.microstructure.readers.table_body import TableOptions
 
 _MESH_OPTIONS = ("grain_sets", "grain_array", "orientation_array", "void_id", "size", "spacing", "axes")
 _SHOWN_GRAINS = 10
@@ -38,9 +38,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
     def option(name: str, **settings: Any) -> None:
-        # Messages name the keyword, so that spelling works here too.
-        action = group.add_argument(*dict.fromkeys([f"--{name.replace('_', '-')}", f"--{name}"]), **settings)
-        action.option_strings = action.option_strings[:1]
+        group.add_argument(f"--{name.replace('_', '-')}", **settings)
+        if "_" in name:
+            # Messages name the keyword, so that spelling works here too.
+            settings["help"] = argparse.SUPPRESS
+            group.add_argument(f"--{name}", **settings)
 
     option("descriptor", metavar="NAME", help=f"what a table's numbers are: {', '.join(DESCRIPTORS)}")
     option("direction", metavar="WAY", help=f"which way they turn: {' or '.join(DIRECTIONS)}")

@@ -41,7 +41,11 @@ class Members:
 
 @dataclass
 class NamedSet:
-    """What the file lists for a set. `references` are names of other sets, with their places."""
+    """What the file lists for a set.
+
+    Each reference is a place, an instance and the name of another set, which starts with * where it
+    stands for the nodes of an element set.
+    """
 
     name: str
     members: list[Members] = field(default_factory=list)
@@ -59,7 +63,7 @@ class Part:
     blocks: list[Block] = field(default_factory=list)
     other_elements: list[tuple[str, Integers]] = field(default_factory=list)
     sets: dict[str, dict[str, NamedSet]] = field(default_factory=lambda: {"nset": {}, "elset": {}})
-    # The name of a surface, and for each row its place, the set or label, and the side ("" for nodes).
+    # The name of a surface, and for each row its place, the set or label, and the side (None for nodes).
     surfaces: list[tuple[str, list[tuple[str, str, str | None]]]] = field(default_factory=list)
     n_cells: int = 0
 
@@ -72,15 +76,17 @@ class Part:
         for data in card.data:
             with data.located():
                 lines = _numbers_only(data, blank="0")
-                for width, rows in lines.by_width():
-                    # Past the coordinates may come the direction of a normal.
-                    labels, values = lines[rows].labelled_reals(width - 1 if width in (3, 4, 7) else 3)
-                    self.coordinates = max(self.coordinates, min(width - 1, 3))
-                    self.node_labels.append(labels)
-                    self.node_lines.append((data.file, lines.numbers[rows]))
-                    self.points.append(np.pad(values, ((0, 0), (0, 1)))[:, :3])
-                    if name := card.parameters.get("nset"):
-                        self.named("nset", name).members.append(Members(card.place, None, labels))
+                if not len(lines):
+                    continue
+                # Past the coordinates may come the direction of a normal.
+                width = int(np.median(lines.widths())) - 1
+                labels, values = lines.labelled_reals(width if width in (2, 3, 6) else 3)
+            self.coordinates = max(self.coordinates, min(values.shape[1], 3))
+            self.node_labels.append(labels)
+            self.node_lines.append((data.file, lines.numbers))
+            self.points.append(np.pad(values, ((0, 0), (0, 1)))[:, :3])
+            if name := card.parameters.get("nset"):
+                self.named("nset", name).members.append(Members(card.place, None, labels))
 
     def add_elements(self, card: Card) -> None:
         kind = card.required("type").upper()

@@ -96,7 +96,7 @@ def _right_handed(mesh: SourceMesh, points: Floats, notes: list[str]) -> Parts:
         volumes = splitting.corner_jacobians(points, cells, shape).sum(axis=1)
         _refuse(mesh, parents, np.abs(volumes) <= splitting.FLAT, "is flat")
         cells[volumes < 0] = cells[volumes < 0][:, shape.mirror]
-        turned += np.count_nonzero(volumes < 0)
+        turned += int(np.sum(volumes < 0))
         parts[shape] = cells, parents
     if turned:
         notes.append(f"{turned:,} cells were numbered inside out, and were renumbered.")

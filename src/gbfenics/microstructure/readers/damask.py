@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gbfenics.errors import InputError
+from gbfenics.errors import InputError, suggestion
 from gbfenics.microstructure.readers.descriptors import convention, to_matrices
 from gbfenics.microstructure.readers.grain_table import GrainTable
 from gbfenics.microstructure.readers.lines import listed, real
@@ -20,6 +20,8 @@ def read_material(text: str) -> GrainTable:
         raise InputError(
             f"line {_line(materials)}: material is not a list of entries; list one for each grain"
         )
+    sections = [value for key, value in root.value if key.value == "phase" and value.id == "mapping"]
+    defined = [key.value for section in sections for key, _ in section.value if key.id == "scalar"]
     quaternions, names, lines = [], [], []
     for material in materials.value:
         constituents = _entry(material, "constituents")
@@ -33,6 +35,11 @@ def read_material(text: str) -> GrainTable:
             raise InputError(f"line {_line(orientation)}: O is not a quaternion; give a list of four numbers")
         if phase.id != "scalar" or not phase.value:
             raise InputError(f"line {_line(phase)}: phase is not a name; give one")
+        if defined and phase.value not in defined:
+            raise InputError(
+                f"line {_line(phase)}: phase {phase.value!r} is not defined; "
+                f"{suggestion(phase.value, defined)}"
+            )
         quaternions.append([real(item.value, _line(item)) for item in orientation.value])
         names.append(phase.value)
         lines.append(_line(orientation))

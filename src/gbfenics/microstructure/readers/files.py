@@ -23,9 +23,10 @@ from gbfenics.microstructure.readers.lines import MAX_WHOLE
 from gbfenics.microstructure.readers.msh import read_msh
 from gbfenics.microstructure.readers.msh_sections import Sections
 from gbfenics.microstructure.readers.source import Reading
-from gbfenics.microstructure.readers.table import TableOptions, read_table
+from gbfenics.microstructure.readers.table import read_table
+from gbfenics.microstructure.readers.table_body import TableOptions
 from gbfenics.microstructure.readers.vti import read_vti
-from gbfenics.text import read_bytes, read_text
+from gbfenics.text import decode, read_bytes, read_text
 
 type PathLike = str | os.PathLike[str]
 
@@ -104,7 +105,8 @@ def read_orientations(
     Args:
         path: A text table, a DAMASK material.yaml, or a Neper or DREAM.3D file that holds orientations.
         descriptor: What the numbers are, where the file does not say: bunge_deg, bunge_rad, kocks_deg,
-            kocks_rad, rodrigues, quaternion, quaternion_scalar_last, axis_angle_deg, axis_angle_rad or matrix.
+            kocks_rad, rodrigues, quaternion, quaternion_scalar_last, axis_angle_deg, axis_angle_rad
+            or matrix.
         direction: "sample_to_crystal" if the numbers describe the transpose of R; else "crystal_to_sample".
         columns: The columns that hold the descriptor, as names or as numbers counted from 1.
         id_column: The column that holds grain ids.
@@ -150,11 +152,12 @@ def read_mesh(path: PathLike, **options: Any) -> Reading:
 
 def _refuse_known_table(path: Path) -> None:
     """Maps and grids that only show what they are when parsed are refused by name too."""
+    head = decode(read_bytes(path, 1 << 16), partial=True).rpartition("\n")[0]
     try:
-        read_grain_table(path, TableOptions())
+        read_table(head.replace("\0", ""), TableOptions())
     except InputError as error:
         if str(error).endswith((EBSD, PRISMS)):
-            raise
+            raise InputError(f"{path}: {error}") from None
 
 
 def read_grain_table(path: PathLike, options: TableOptions, neper_version: str | None = None) -> GrainTable:

@@ -28,6 +28,14 @@ class Labels:
             at[missed] = np.minimum(np.searchsorted(self._sorted, wanted[missed]), last)
         return np.where(self._sorted[at] == wanted, self._order[at], -1)
 
+    def find_run(self, first: int, last: int, step: int) -> Integers:
+        """The positions of those labels in a run that exist. A vast run is never written out."""
+        span = slice(np.searchsorted(self._sorted, first), np.searchsorted(self._sorted, last, "right"))
+        if (last - first) // step >= span.stop - span.start:
+            return self._order[span][(self._sorted[span] - first) % step == 0]
+        found = self.find(np.arange(first, last + 1, step))
+        return found[found >= 0]
+
 
 def row_keys(rows: Integers) -> Integers:
     """One integer for each row of node positions, equal only for rows of the same nodes in any order."""

@@ -39,8 +39,9 @@ def from_gmsh(model: Any, *, grain_sets: str | Sequence[str] | None = None) -> M
     elements = []
     with located("Gmsh model: "):
         for dimension, entity in model.getEntities():
-            # A cut between partitions inherits the tags of the grain that it crosses.
-            if model.getParent(dimension, entity)[0] > dimension:
+            # Partitioning adds copies of cells, and cuts that inherit the tags of the grain they cross.
+            ghost = model.getType(dimension, entity).startswith("Ghost")
+            if ghost or model.getParent(dimension, entity)[0] > dimension:
                 continue
             physicals = model.getPhysicalGroupsForEntity(dimension, entity)
             for code, tags, nodes in zip(*model.mesh.getElements(dimension, entity), strict=True):

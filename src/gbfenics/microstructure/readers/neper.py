@@ -83,6 +83,8 @@ def add_grain_tables(sections: Sections, reading: Reading) -> None:
         reading.note(
             "The file has orientations for elements only. They are not used: give one for each grain."
         )
+    if "Periodicity" in sections:
+        reading.note("The mesh is periodic. That is not used, and its outer faces may not be flat.")
     if "Groups" in sections:
         reading.phases = phases(sections)
     if "ElsetCrySym" in sections and "hex" in sections.text("ElsetCrySym").text().lower():
@@ -121,7 +123,8 @@ def orientations(sections: Sections, version: str | None, direction: str | None 
         )
     else:
         inverse ^= match[3] != plain_label(version)
-        reason = f"as that label means {'before' if plain_label(version) == 'active' else 'since'} mesh version 2.3"
+        when = "before" if plain_label(version) == "active" else "since"
+        reason = f"as that label means {when} mesh version 2.3"
 
     lines = section.take(whole(match[1], section.line))
     section.finish()

@@ -8,10 +8,12 @@ from dataclasses import dataclass
 from gbfenics.errors import InputError
 from gbfenics.microstructure.readers.lines import is_real, quoted, real
 
+MAX_ROWS = 2_000_000
 MAX_LINE = 100_000
-_COMMENT = re.compile(r"(#|%|!|//|\*\*)[#%!/* \t]*")
+_COMMENT = re.compile(r"(#|%|!|//|\*\*|```)[#%!/* \t]*")
 _COMMA_NUMBER = re.compile(r"[-+]?[0-9]+(,[0-9]+)?([eE][-+]?[0-9]+)?")
-_UNIT = re.compile(r" +(?=[(\[°])")
+# Blanks inside a column's name, as in "phi1 (deg)" and "Grain ID".
+_JOINED = re.compile(r"(?<! ) +(?=[(\[°])|(?:(?<=grain)|(?<=phase)|(?<=feature)) (?=id\b)", re.IGNORECASE)
 # Word processors put dashes for minus signs; invisible marks come with pasted text.
 _PLAIN = str.maketrans(
     {"−": "-", "–": "-", "º": "°", "˚": "°", "“": '"', "”": '"'} | dict.fromkeys("\u200b\u200e\u200f\ufeff")
@@ -38,6 +40,8 @@ def is_number(cell: str) -> bool:
 
 def split_rows(text: str) -> list[Row]:
     """The lines that hold anything."""
+    if (count := text.count("\n")) > MAX_ROWS:
+        raise InputError(f"{count:,} lines are past the limit of {MAX_ROWS:,}; give one row for each grain")
     rows = []
     for line, content in enumerate(unicodedata.normalize("NFKC", text.translate(_PLAIN)).split("\n"), 1):
         if len(content) > MAX_LINE:
@@ -52,7 +56,7 @@ def split_rows(text: str) -> list[Row]:
             content = content.lstrip(' \t"')[mark.end() :]
         elif note := re.search(r"(?<=[0-9.])[ \t]+(#[ a-z]|//)", content):
             content = content[: note.start()]
-        cells = [cell.strip().strip("'\"").strip() for cell in _cells(content)]
+        cells = [cell.strip("'\" ") for cell in _cells(content)]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
@@ -61,23 +65,25 @@ def split_rows(text: str) -> list[Row]:
 
 
 def _cells(content: str) -> list[str]:
-    bare = re.sub(r'"[^"]*"', '""', content)
     words = content.split()
-    for separator in ";|\t,":
-        if separator not in bare:
-            continue
-        if separator == "," and len(words) > 2 and all(map(_COMMA_NUMBER.fullmatch, words)):
+    if len(words) > 2 and "\t" not in content and all(map(_COMMA_NUMBER.fullmatch, words)):
+        return words
+    bare = re.sub(r'"[^"]*"', '""', content)
+    options = [_split(content, separator) for separator in ";|\t," if separator in bare]
+    if options:
+        # Text in a cell may hold another separator; the true one sets the numbers free.
+        cells = max(options, key=lambda cells: sum(map(is_number, cells))) if len(options) > 1 else options[0]
+        # Tabs among blanks only line the numbers up.
+        if "\t" in content and any(len(c.split()) > 1 and all(map(is_number, c.split())) for c in cells):
             return words
-        cells = next(csv.reader([content], delimiter=separator, skipinitialspace=True))
-        # Tabs mixed with blanks or commas only line the numbers up.
-        if separator == "\t" and any(
-            re.fullmatch(r"[-+0-9.eE]+(,|,? +[-+0-9.eE, ]+)", cell.strip()) for cell in cells
-        ):
-            return _cells(content.replace("\t", " "))
         return cells
     if '"' in content:
-        return next(csv.reader([content.strip()], delimiter=" ", skipinitialspace=True))
-    return _UNIT.sub("", content).split()
+        return _split(content.strip(), " ")
+    return _JOINED.sub("", content).split()
+
+
+def _split(content: str, separator: str) -> list[str]:
+    return [cell.strip() for cell in next(csv.reader([content], delimiter=separator, skipinitialspace=True))]
 
 
 class Numbers:

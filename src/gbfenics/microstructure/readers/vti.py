@@ -1,6 +1,6 @@
 """VTK image files, as DAMASK writes its grids.
 
-VTK's own reader fills damaged arrays with zeros and only logs it, and takes memory before any limit is checked.
+VTK's own reader only logs damage to an array, and takes memory before any limit can be checked.
 """
 
 import base64

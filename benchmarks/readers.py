@@ -1,0 +1,136 @@
+"""Time each reader on a cube of hexahedra at several sizes, to show that the cost is linear.
+
+python benchmarks/readers.py [--edges 25 50 100] [--formats abaqus numpy]
+"""
+
+import argparse
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from gbfenics.arrays import Integers
+from gbfenics.microstructure.generators.voxels import voxels
+from gbfenics.microstructure.readers import read_microstructure
+
+GRAIN_EDGE = 5
+# From DOLFINx's order of corners to that of Gmsh and Abaqus.
+AROUND_FACES = [0, 1, 3, 2, 4, 5, 7, 6]
+
+
+def block_grains(edge: int) -> Integers:
+    """Grains of a fixed size, so that their number grows with that of the cells."""
+    blocks = np.indices((edge,) * 3) // GRAIN_EDGE
+    return np.ravel_multi_index(tuple(blocks), (blocks.max() + 1,) * 3) + 1
+
+
+def cells_by_grain(image: Integers) -> tuple[np.ndarray, list[Integers]]:
+    """The points, and for each grain rows of a cell's label and its nodes, counted from 1."""
+    grid = voxels(image, spacing=1 / 3)
+    rows = np.column_stack([np.arange(image.size), grid.cells[:, AROUND_FACES]]) + 1
+    order = np.argsort(grid.cell_grains, kind="stable")
+    return grid.points, np.split(rows[order], np.flatnonzero(np.diff(grid.cell_grains[order])) + 1)
+
+
+def write_gmsh(path: Path, image: Integers, *, version: float, binary: bool) -> None:
+    import gmsh
+
+    points, grains = cells_by_grain(image)
+    gmsh.initialize()
+    gmsh.option.setNumber("General.Terminal", 0)
+    for tag in range(1, len(grains) + 1):
+        gmsh.model.addDiscreteEntity(3, tag)
+    gmsh.model.mesh.addNodes(3, 1, np.arange(len(points)) + 1, points.ravel())
+    for tag, rows in enumerate(grains, 1):
+        gmsh.model.mesh.addElementsByType(tag, 5, rows[:, 0], rows[:, 1:].ravel())
+        gmsh.model.addPhysicalGroup(3, [tag], tag)
+    gmsh.option.setNumber("Mesh.MshFileVersion", version)
+    gmsh.option.setNumber("Mesh.Binary", binary)
+    gmsh.write(str(path))
+    gmsh.finalize()
+
+
+def write_neper(path: Path, image: Integers) -> None:
+    write_gmsh(path, image, version=2.2, binary=False)
+    rows = "".join(f"{grain} 0.1 0.2 0.3\n" for grain in range(1, image.max() + 1))
+    with path.open("a") as file:
+        file.write(f"$ElsetOrientations\n{image.max()} rodrigues:active\n{rows}$EndElsetOrientations\n")
+
+
+def write_abaqus(path: Path, image: Integers) -> None:
+    points, grains = cells_by_grain(image)
+    with path.open("w") as file:
+        file.write("*Node\n")
+        np.savetxt(file, np.column_stack([np.arange(len(points)) + 1, points]), "%d, %.9g, %.9g, %.9g")
+        file.write("*Element, type=C3D8\n")
+        np.savetxt(file, np.vstack(grains), "%d", ", ")
+        for grain, rows in enumerate(grains, 1):
+            file.write(f"*Elset, elset=grain{grain}\n")
+            file.writelines(
+                ", ".join(map(str, rows[at : at + 16, 0])) + "\n" for at in range(0, len(rows), 16)
+            )
+
+
+def write_vti(path: Path, image: Integers) -> None:
+    import pyvista
+
+    grid = pyvista.ImageData(dimensions=np.add(image.shape, 1))
+    grid.cell_data["material"] = image.ravel(order="F")
+    grid.save(path)
+
+
+def write_dream3d(path: Path, image: Integers) -> None:
+    import h5py
+
+    with h5py.File(path, "w") as file:
+        volume = file.create_group("DataStructure/Volume")
+        volume.attrs.update(_DIMENSIONS=image.shape, _ORIGIN=np.zeros(3), _SPACING=np.ones(3))
+        volume["Cells/FeatureIds"] = image.T[..., None]
+        volume["Features/EulerAngles"] = np.ones((image.max() + 1, 3))
+
+
+WRITERS: dict[str, tuple[str, Callable[[Path, Integers], None]]] = {
+    "neper": (".msh", write_neper),
+    "gmsh-2.2-binary": (".msh", partial(write_gmsh, version=2.2, binary=True)),
+    "gmsh-4.1-text": (".msh", partial(write_gmsh, version=4.1, binary=False)),
+    "gmsh-4.1-binary": (".msh", partial(write_gmsh, version=4.1, binary=True)),
+    "abaqus": (".inp", write_abaqus),
+    "damask": (".vti", write_vti),
+    "dream3d": (".dream3d", write_dream3d),
+    "numpy": (".npy", np.save),
+}
+
+
+def seconds_to_read(name: str, edge: int) -> float:
+    suffix, write = WRITERS[name]
+    image = block_grains(edge)
+    with tempfile.TemporaryDirectory() as folder:
+        write(path := Path(folder, f"cube{suffix}"), image)
+        start = time.perf_counter()
+        grains = read_microstructure(path, size=1 if name == "numpy" else None)
+        seconds = time.perf_counter() - start
+    if (len(grains.cells), grains.n_grains) != (image.size, image.max()):
+        raise SystemExit(f"{name}: read {grains}, but wrote {image.size} cells in {image.max()} grains")
+    return seconds
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--edges", nargs="+", type=int, default=[25, 50, 100], help="cells along an edge")
+    parser.add_argument("--formats", nargs="+", choices=WRITERS, default=list(WRITERS))
+    args = parser.parse_args()
+    print("| Format |", *(f"{edge**3:,} cells |" for edge in args.edges))
+    print("|---" * (len(args.edges) + 1) + "|")
+    for name in args.formats:
+        seconds_to_read(name, GRAIN_EDGE)  # The first call imports the libraries.
+        times = [(seconds_to_read(name, edge), edge**3) for edge in args.edges]
+        print(f"| {name} |", *(f"{t:.2f} s, {1e6 * t / n:.1f} µs a cell |" for t, n in times), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,174 @@
+"""Orientation tables: conventions, layouts, and the ways in which spreadsheets save them."""
+
+import numpy as np
+import pytest
+from readers.samples import bunge, neper, noted, turn, words, write
+
+from gbfenics.errors import InputError
+from gbfenics.microstructure.readers import read_microstructure, read_orientations
+
+ANGLES = [(10.5, 20.25, 300.125), (45.0, 0.5, -12.75), (181.5, 90.0, 33.25)]
+EXPECTED = np.array([bunge(*row) for row in ANGLES])
+BARE = "".join(words(*row) + "\n" for row in ANGLES)
+NAMED = "Grain ID,phi1,Phi,phi2\n" + "".join(
+    words(n, *row, separator=",") + "\n" for n, row in enumerate(ANGLES, 1)
+)
+# A turn of 120° about [1 1 1] takes x to y, y to z and z to x.
+CYCLE = np.array([[0, 0, 1], [1, 0, 0], [0, 1, 0]])
+
+
+@pytest.fixture
+def read(tmp_path):
+    return lambda text, **options: read_orientations(write(tmp_path, "a.txt", text), **options)
+
+
+@pytest.mark.parametrize(
+    ("descriptor", "row", "expected"),
+    [
+        ("bunge_deg", (10, 20, 30), bunge(10, 20, 30)),
+        ("bunge_rad", np.radians([10, 20, 30]), bunge(10, 20, 30)),
+        ("kocks_deg", (10, 20, 30), bunge(100, 20, 60)),
+        ("kocks_rad", np.radians([10, 20, 30]), bunge(100, 20, 60)),
+        ("rodrigues", (-1, -1, -1), CYCLE.T),
+        ("quaternion", (0.6, 0, 0.8, 0), turn("y", 2 * np.degrees(np.arccos(0.6)))),
+        ("quaternion_scalar_last", (0, 0.8, 0, 0.6), turn("y", 2 * np.degrees(np.arccos(0.6)))),
+        ("axis_angle_deg", (1, 1, 1, 120), CYCLE),
+        ("axis_angle_rad", (0, 0, 1, np.pi / 6), turn("z", 30)),
+        ("matrix", CYCLE.ravel(), CYCLE),
+    ],
+)
+def test_descriptors(read, descriptor, row, expected):
+    for text in (words(*row), words(7, *row)):
+        np.testing.assert_allclose(read(text, descriptor=descriptor), [expected], atol=1e-12)
+    inverse = read(words(*row), descriptor=descriptor, direction="sample_to_crystal")
+    np.testing.assert_allclose(inverse, [expected.T], atol=1e-12)
+
+
+SAVED = {
+    "plain": NAMED,
+    "byte-order mark": NAMED.encode("utf-8-sig"),
+    "utf-16 with tabs": NAMED.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+    "code page": ("Körner, gemessen\n" + NAMED.replace("phi1", "phi1 [°]")).encode("cp1252"),
+    "decimal commas": "sep=;\n" + NAMED.replace(",", ";").replace(".", ","),
+    "decimal commas and blanks": NAMED.replace(",", " ").replace(".", ","),
+    "quoted": "".join('"' + row.replace(",", '","').replace(".", ",") + '"\n' for row in NAMED.splitlines()),
+    "upper case": NAMED.upper(),
+    "greek": NAMED.replace("phi1,Phi,phi2", "φ₁,Φ,φ₂").replace("-", "−"),
+    "titles and blank rows": "Sample 12, 2024-05-01,,\n,,,\n" + NAMED.replace("\n", "\n,,,\n\n"),
+    "empty columns": "".join(f",{row},,\n" for row in NAMED.splitlines()),
+    "row of units": NAMED.replace("phi2\n", "phi2\n-,deg,deg,deg\n"),
+    "commented header": "# " + NAMED.replace(",", " "),
+    "shuffled": "phi2;note;id;Phi;phi1\n"
+    + "".join(f"{c};a, b;{n};{b};{a}\n" for n, (a, b, c) in [*enumerate(ANGLES)][::-1]),
+    "text with separators": NAMED.replace("phi2", "phi2,note")
+    .replace("125\n", "125,a;b\tc\n")
+    .replace("5\n", "5,\n"),
+    "vpsc": "Texture\n1.0 1.0 1.0\n\nB 3\n" + BARE.replace("\n", " 0.333\n"),
+    "vpsc kocks": "\n\n\nK 3\n" + "".join(f"{a - 90} {b} {90 - c} 1\n" for a, b, c in ANGLES),
+    "dream3d": "3\nFeature_ID,AxisEulerAngles_0,EulerAngles_0,EulerAngles_1,EulerAngles_2\n"
+    + "".join(words(n, 1, *np.radians(row), separator=",") + "\n" for n, row in enumerate(ANGLES, 1))
+    + "Feature_ID,NumNeighbors,NeighborList\n1,2,2,3\n2,1,1\n",
+}
+
+
+@pytest.mark.parametrize("name", SAVED)
+def test_tables_that_state_their_convention(read, name):
+    np.testing.assert_allclose(read(SAVED[name]), EXPECTED, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Orientations of 3 grains\n" + BARE,
+        BARE.replace("\n", " 1\n"),
+        BARE.replace("\n", "  # a grain\n").replace(" ", "\t", 1),
+        "-1.4e+09 0 0 0\n" + NAMED.split("\n", 1)[1].replace(",", " "),
+        "".join(words(*(f"{value:.8e}" for value in (n, *row))) + "\n" for n, row in enumerate(ANGLES)),
+    ],
+    ids=["title", "weights", "comments", "prisms", "savetxt"],
+)
+def test_bare_tables_need_a_descriptor(read, text):
+    with pytest.raises(InputError, match="give descriptor"):
+        read(text)
+    np.testing.assert_allclose(read(text, descriptor="bunge_deg"), EXPECTED, atol=1e-12)
+
+
+def test_columns_by_number_and_by_name(read):
+    text = "area;a;b;c;label\n" + "".join(f"0.5;{a};{b};{c};{9 - n}\n" for n, (a, b, c) in enumerate(ANGLES))
+    with pytest.raises(InputError, match="give columns"):
+        read(text, descriptor="bunge_deg")
+    for columns, ids in (([2, 3, 4], 5), (["a", "B", "c"], "label")):
+        found = read(text, descriptor="bunge_deg", columns=columns, id_column=ids, grain_ids=[9, 8, 7])
+        np.testing.assert_allclose(found, EXPECTED, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "fault"),
+    [
+        (BARE, {"descriptor": "bunge_rad"}, 'line 1: .* descriptor = "bunge_deg"'),
+        ("phi1 Phi phi2\n1 2 3\n", {}, "degrees or radians; give descriptor"),
+        ("phi1_deg Phi_deg phi2_deg\n1 2 3\n", {"descriptor": "bunge_rad"}, "marks its angles as degrees"),
+        ("# in degrees\n1 2 3\n", {"descriptor": "bunge_rad"}, "marks its angles as degrees"),
+        ("phi1(rad) Phi phi2\n10 2 3\n", {}, "more than a full turn"),
+        ("Feature_ID,EulerAngles_0,EulerAngles_1,EulerAngles_2\n1,10,2,3\n", {}, "more than a full turn"),
+        (NAMED, {"descriptor": "rodrigues"}, "contradicts line 1"),
+        ("q0 q1 q2 q3\n1 0 0 0\n", {}, "quaternion, quaternion_scalar_last"),
+        (BARE, {"descriptor": "rodrigues:passive"}, "active and passive"),
+        (BARE, {"descriptor": "bunge"}, "did you mean"),
+        (BARE, {"descriptor": "quaternion"}, "needs 4 numbers"),
+        ("1 0.5 0.5 0.5\n", {"descriptor": "quaternion"}, "not a unit quaternion"),
+        ("30.5 0 0 1\n", {"descriptor": "axis_angle_deg"}, "axis first"),
+        ("1 0 0 0 1 0 0 0 -1\n", {"descriptor": "matrix"}, "not a rotation"),
+        ("0 10 20 1\n45 10 20 1\n", {"descriptor": "bunge_deg"}, "give columns"),
+        (NAMED.replace("\n2,", "\n1,"), {}, "line 3: grain 1 was listed before"),
+        (NAMED.replace("45.0", ""), {}, "line 3: an empty cell"),
+        (NAMED.replace(".", ","), {}, "line 2: .* semicolons"),
+        (NAMED.replace(",", ";").replace("45.0", "1,234"), {}, "line 3: .* one decimal mark"),
+        (NAMED[:-7], {}, "line 4: expected 4 cells"),
+        ("B 4\n" + BARE, {}, "line 4: the table ends after 3 rows"),
+    ],
+    ids=lambda value: value[:30] if isinstance(value, str) else "",
+)
+def test_nothing_is_guessed(read, text, options, fault):
+    with pytest.raises(InputError, match=fault):
+        read(text, **options)
+
+
+@pytest.mark.parametrize(
+    "row", ["1.2.3 4 5", "nan nan nan", "#N/A;#N/A;#N/A", "1O.5 20 30", "10.5 20.25", "a b 30.25", "10.25"]
+)
+def test_a_damaged_first_row_is_not_taken_for_a_title(read, row):
+    with pytest.raises(InputError, match="line 1"):
+        read(f"{row}\n{BARE}", descriptor="bunge_deg")
+
+
+@pytest.mark.parametrize(
+    ("text", "ids", "first_id", "rows"),
+    [
+        (BARE, [4, 7, 50], None, [0, 1, 2]),
+        (BARE, [1, 3], None, [0, 2]),
+        (BARE, [0, 2], None, [0, 2]),
+        (BARE, [1, 2], None, "give first_id"),
+        (BARE, [1, 2], 0, [1, 2]),
+        (BARE, [1, 2, 3, 4], None, "3 orientations for 4 grains"),
+        (NAMED, [3, 1], None, [2, 0]),
+        (NAMED, [0, 1, 2], None, "no entry for grain 0.*first_id"),
+        (NAMED, [0, 1, 2], 0, [0, 1, 2]),
+    ],
+    ids=range(9),
+)
+def test_rows_meet_grains(read, text, ids, first_id, rows):
+    options = {"descriptor": "bunge_deg", "grain_ids": ids, "first_id": first_id}
+    if isinstance(rows, str):
+        with pytest.raises(InputError, match=rows):
+            read(text, **options)
+    else:
+        np.testing.assert_allclose(read(text, **options), EXPECTED[rows], atol=1e-12)
+
+
+def test_a_table_replaces_the_orientations_and_phases_of_a_mesh(tmp_path):
+    table = write(tmp_path, "a.txt", "GrainID\tr_x\tr_y\tr_z\tPhaseID\n2\t1\t1\t1\t4\n1\t0\t0\t0\t3\n")
+    grains = read_microstructure(write(tmp_path, "a.msh", neper()), orientations=table)
+    np.testing.assert_allclose(grains.orientations, [np.eye(3), CYCLE], atol=1e-12)
+    assert grains.phases.tolist() == [3, 4]
+    assert noted(grains, "replace those in the mesh")
