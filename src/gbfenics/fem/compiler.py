@@ -25,10 +25,16 @@ from gbfenics.errors import InputError
 from gbfenics.laws.points import Expr
 from gbfenics.stopwatch import STOPWATCH
 
-# Reordered sums let the compiler vectorise over the nodes of a cell. NaN and inf keep their meaning.
-FLAGS = "-O3 -g0 -fassociative-math -fno-signed-zeros -fno-trapping-math -fno-math-errno".split()  # noqa: SIM905
-if platform.machine() == "x86_64":
-    FLAGS.append("-march=native")
+COMPILER = (os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc").split()[0]
+
+# Reordered sums may be vectorised. NaN and inf keep their meaning.
+FLAGS = ["-O3", "-g0", "-fassociative-math", "-fno-signed-zeros", "-fno-trapping-math", "-fno-math-errno"]
+FLAGS += ["-march=native"] if platform.machine() == "x86_64" else []
+# With its loops over nodes unrolled, GCC vectorises a whole kernel over the quadrature points, which
+# is four times as fast. The other flags stop passes that would take seconds over such a long loop.
+UNROLLING = ["--param=max-completely-peeled-insns=20000", *os.environ.get("XF", "-fno-tree-pre -fno-gcse -fno-schedule-insns2 -fno-tree-slp-vectorize").split()]
+if sys.platform != "linux" or not COMPILER.endswith(("gcc", "cc")):
+    UNROLLING = []
 
 
 class Constant(fem.Constant):
@@ -38,37 +44,39 @@ class Constant(fem.Constant):
         return f"Constant({self.count():012d})"
 
 
-def compile_form(form: ufl.Form, **options: str) -> fem.Form:
-    return _cached(
-        form.signature() + str(options),
-        lambda jit: fem.form(form, jit_options=jit, form_compiler_options=dict(options)),
-    )
+def compile_form(form: ufl.Form, *, hot: bool = False) -> fem.Form:
+    """`hot` is for the few forms that are assembled in every linear iteration."""
+    flags = FLAGS + UNROLLING if hot else FLAGS
+    return _cached(form.signature(), flags, lambda jit: fem.form(form, jit_options=jit))
 
 
 def compile_expression(expression: Expr, points: Floats) -> fem.Expression:
     signature = ffcx.naming.compute_signature([(expression, points)], "")
-    return _cached(signature, lambda jit: fem.Expression(expression, points, jit_options=jit))
+    return _cached(signature, FLAGS, lambda jit: fem.Expression(expression, points, jit_options=jit))
 
 
-def _cached(signature: str, build: Callable[[dict[str, Any]], Any]) -> Any:
+def _cached(signature: str, flags: list[str], build: Callable[[dict[str, Any]], Any]) -> Any:
     """A kernel is built in a scratch folder and renamed, so the cache only ever holds whole ones."""
-    home = _cache_folder() / hashlib.sha1(signature.encode()).hexdigest()
+    home = _cache_folder() / hashlib.sha1(f"{signature}{flags}".encode()).hexdigest()
+
+    def build_in(folder: Path) -> Any:
+        return build({"cache_dir": folder, "cffi_extra_compile_args": flags})
+
     if not home.exists():
         with STOPWATCH.phase("compile"), _one_at_a_time(home.with_suffix(".lock")):
             if not home.exists():
-                return _build_into(home, build)
-    return build({"cache_dir": home, "cffi_extra_compile_args": FLAGS})
+                return _build_aside(home, build_in)
+    return build_in(home)
 
 
-def _build_into(home: Path, build: Callable[[dict[str, Any]], Any]) -> Any:
-    compiler = (os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc").split()[0]
-    if shutil.which(compiler) is None:
-        raise InputError(f"the C compiler {compiler!r} was not found; install it, or name another in CC")
-    scratch = tempfile.mkdtemp(prefix="building-", dir=home.parent)
+def _build_aside(home: Path, build_in: Callable[[Path], Any]) -> Any:
+    if shutil.which(COMPILER) is None:
+        raise InputError(f"the C compiler {COMPILER!r} was not found; install it, or name another in CC")
+    scratch = Path(tempfile.mkdtemp(prefix="building-", dir=home.parent))
     try:
-        kernel = build({"cache_dir": Path(scratch), "cffi_extra_compile_args": FLAGS})
+        kernel = build_in(scratch)
         with suppress(OSError):  # Another process was quicker.
-            os.rename(scratch, home)
+            scratch.rename(home)
         return kernel
     finally:
         shutil.rmtree(scratch, ignore_errors=True)

@@ -57,13 +57,14 @@ class Term:
         self.is_quadratic, self.diagonal_share = is_quadratic, diagonal_share
         self._test = ufl.TestFunction(space.functions)
         self._residual = ufl.derivative(functional, field, self._test)
-        self._value_form, self._residual_form = compile_form(functional), compile_form(self._residual)
+        hot = isinstance(self, Energy)
+        self._value_form, self._residual_form = compile_form(functional), compile_form(self._residual, hot=hot)
         self.last_gradient = np.zeros(len(space.places))
         self._product = np.zeros(len(space.places))
 
     def _set_tangent(self, action: ufl.Form, direction: fem.Function) -> None:
         self._action, self._direction = action, direction
-        self._action_form = compile_form(action)
+        self._action_form = compile_form(action, hot=True)
 
     def move_to(self, unknowns: Floats) -> None:
         self.space.gather(unknowns, self.field)

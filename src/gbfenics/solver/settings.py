@@ -24,7 +24,7 @@ class Solver:
     dissipation_quadrature: str = "nodal"
     displacement_degree: int | None = None
     linear_solver: str = "iterative"
-    tolerance: float = 1e-8
+    tolerance: float = 1e-7
     smoothing: float = 1e-6
     max_newton_iterations: int = 80
     max_step_cuts: int = 6
