@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -11,6 +12,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.ticker import ScalarFormatter
+from matplotlib.tri import Triangulation
 from numpy.typing import NDArray
 
 from gbfenics.arrays import Floats
@@ -19,6 +21,7 @@ from gbfenics.results import rendering
 from gbfenics.results.canvas import WARNING_COLOUR
 from gbfenics.results.meshes import corners, select
 
+CREASE_DEG = 20
 IDS = ("grain", "grain_a", "grain_b", "phase")
 TITLES = {
     "burgers_norm": "|Ḡ|",
@@ -62,10 +65,9 @@ def of_grains(grains: pv.UnstructuredGrid, name: str, style: Style) -> Picture:
     if style.warp:
         mesh.points = grains.points + style.warp * grains.point_data["displacement"]
         title += f", displacement × {style.warp:g}"
-    if is_flat := _is_flat(grains):
-        return Picture(name, title, mesh, _edges(mesh), is_flat, style)
+    is_flat = _is_flat(grains)
     # Grains share no nodes, so the edges of each one's surface also trace the boundaries.
-    return Picture(name, title, mesh, _edges(mesh, crease_deg=20), is_flat, style)
+    return Picture(name, title, mesh, _edges(mesh, None if is_flat else CREASE_DEG), is_flat, style)
 
 
 def of_boundaries(
@@ -74,7 +76,7 @@ def of_boundaries(
     mesh, is_flat = _holding(boundaries, name), _is_flat(grains)
     points, numbers = np.unique(grains.points, axis=0, return_inverse=True)
     specimen = pv.UnstructuredGrid({grains.celltypes[0]: numbers.ravel()[corners(grains)]}, points)
-    outlines = _edges(specimen) if is_flat else np.concatenate([_edges(specimen, 20), _edges(mesh)])
+    outlines = _edges(specimen) if is_flat else np.concatenate([_edges(specimen, CREASE_DEG), _edges(mesh)])
     return Picture(name, _moment(boundaries), mesh, outlines, is_flat, style)
 
 
@@ -124,8 +126,8 @@ def draw(ax: Axes, picture: Picture, caveat: str) -> None:
     formatter.set_powerlimits((-3, 4))
     bar = ax.figure.colorbar(
         colours,
-        ax=ax,
-        shrink=0.8,
+        # Beside the drawing itself, whatever its shape, and not beside the room that it was given.
+        cax=ax.inset_axes((1.04, 0.06, 0.045, 0.84)),
         format=formatter,
         extend=("neither", "min", "max", "both")[below + 2 * above],
         label=TITLES.get(picture.name, picture.name.replace("_deg", " (°)").replace("_", " ")),
@@ -161,7 +163,7 @@ def _colours(values: Floats, ids: NDArray | None, style: Style) -> ScalarMappabl
 def _draw_flat(ax: Axes, mesh: pv.UnstructuredGrid, outlines: Floats, colours: ScalarMappable) -> None:
     points, cells, values = np.array(mesh.points[:, :2]), corners(mesh), np.asarray(mesh["values"], float)
     on_nodes = "values" in mesh.point_data
-    shared = {"cmap": colours.cmap, "norm": colours.norm}
+    shared: dict[str, Any] = {"cmap": colours.cmap, "norm": colours.norm}
     if cells.shape[1] == 2:
         means = values[cells].mean(axis=1) if on_nodes else values
         ax.add_collection(
@@ -170,14 +172,20 @@ def _draw_flat(ax: Axes, mesh: pv.UnstructuredGrid, outlines: Floats, colours: S
     elif on_nodes:
         # Filled contours interpolate the values; smooth shading would mix colours that are not on the bar.
         triangles = cells if cells.shape[1] == 3 else cells[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
-        levels = np.linspace(colours.norm.vmin, colours.norm.vmax, 129)
-        contours = ax.tricontourf(*points.T, triangles, values, levels=levels, extend="both", **shared)
+        levels = np.linspace(*colours.get_clim(), 129)
+        contours = ax.tricontourf(
+            Triangulation(points[:, 0], points[:, 1], triangles),
+            values,
+            levels=levels,
+            extend="both",
+            **shared,
+        )
         contours.set_rasterized(True)
     else:
         ax.add_collection(
             PolyCollection(points[cells], array=values, antialiased=False, lw=0, rasterized=True, **shared)
         )
-    ax.add_collection(LineCollection(outlines[..., :2], colors="0.1", linewidths=0.7))
+    ax.add_collection(LineCollection(list(outlines[..., :2]), colors="0.1", linewidths=0.7))
     ax.use_sticky_edges = False
     ax.margins(0.02)
     ax.ticklabel_format(scilimits=(-3, 4))
@@ -186,13 +194,17 @@ def _draw_flat(ax: Axes, mesh: pv.UnstructuredGrid, outlines: Floats, colours: S
 
 def _draw_solid(ax: Axes, mesh: pv.UnstructuredGrid, picture: Picture, colours: ScalarMappable) -> None:
     frame = rendering.frame((0.6, 0.5, 1.0) if picture.style.view is None else picture.style.view)
-    ax.imshow(rendering.render(mesh, picture.outlines, colours, frame))
+    image = rendering.render(mesh, picture.outlines, colours, frame)
+    ax.imshow(image, origin="upper")
+    # A margin at the left and below holds the arrows of the axes.
+    margin = 0.1 * rendering.PIXELS
+    ax.set(xlim=(-margin, image.shape[1]), ylim=(image.shape[0] + margin, 0))
     ax.set_axis_off()
     for name, direction in zip("xyz", frame[:2].T, strict=True):
         if (length := np.linalg.norm(direction)) > 0.1:
             ax.annotate(
                 name,
-                (0.02, 0.02),
+                (0.03, 0.04),
                 tuple(direction * (20 + 6 / length)),
                 xycoords="axes fraction",
                 textcoords="offset points",
