@@ -14,13 +14,13 @@ dependencies:
   - jinja2>=3.1
   - matplotlib-base>=3.8
   - meshio>=5.3
-  - numpy>=2.0
+  - numpy>=2.2
   - pandas>=2.2
   - psutil>=5.9
   - pyvista>=0.46
   - pyyaml>=6.0
   - rich>=13.7
-  - scipy>=1.17
+  - scipy>=1.14
   - threadpoolctl>=3.5
   - ipykernel
   - jupytext

@@ -32,7 +32,13 @@ FLAGS = ["-O3", "-g0", "-fassociative-math", "-fno-signed-zeros", "-fno-trapping
 FLAGS += ["-march=native"] if platform.machine() == "x86_64" else []
 # With its loops over nodes unrolled, GCC vectorises a whole kernel over the quadrature points, which
 # is four times as fast. The other flags stop passes that would take seconds over such a long loop.
-UNROLLING = ["--param=max-completely-peeled-insns=20000", *os.environ.get("XF", "-fno-tree-pre -fno-gcse -fno-schedule-insns2 -fno-tree-slp-vectorize").split()]
+UNROLLING = [
+    "--param=max-completely-peeled-insns=20000",
+    "-fno-tree-pre",
+    "-fno-gcse",
+    "-fno-schedule-insns2",
+    "-fno-tree-slp-vectorize",
+]
 if sys.platform != "linux" or not COMPILER.endswith(("gcc", "cc")):
     UNROLLING = []
 
@@ -46,7 +52,14 @@ class Constant(fem.Constant):
 
 def compile_form(form: ufl.Form, *, hot: bool = False) -> fem.Form:
     """`hot` is for the few forms that are assembled in every linear iteration."""
-    flags = FLAGS + UNROLLING if hot else FLAGS
+    flags = (
+        FLAGS + UNROLLING
+        if hot
+        and form.arguments()[0].ufl_element().dim <= 120
+        and form.ufl_domain().topological_dimension == 3
+        and not form.ufl_domain().ufl_cell().is_simplex
+        else FLAGS
+    )
     return _cached(form.signature(), flags, lambda jit: fem.form(form, jit_options=jit))
 
 

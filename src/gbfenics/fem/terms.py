@@ -58,7 +58,10 @@ class Term:
         self._test = ufl.TestFunction(space.functions)
         self._residual = ufl.derivative(functional, field, self._test)
         hot = isinstance(self, Energy)
-        self._value_form, self._residual_form = compile_form(functional), compile_form(self._residual, hot=hot)
+        self._value_form, self._residual_form = (
+            compile_form(functional),
+            compile_form(self._residual, hot=hot),
+        )
         self.last_gradient = np.zeros(len(space.places))
         self._product = np.zeros(len(space.places))
 

@@ -71,7 +71,7 @@ class BlockPreconditioner:
         for inverses in self._inverses:
             count, size, _ = inverses.shape
             part = slice(start, start + count * size)
-            np.matmul(inverses, residual[part].reshape(count, size, 1), out=out[part].reshape(count, size, 1))
+            np.vecmat(residual[part].reshape(count, size), inverses, out=out[part].reshape(count, size))
             start = part.stop
 
     def destroy(self) -> None:
@@ -80,14 +80,20 @@ class BlockPreconditioner:
 
 def _inverted(blocks: Floats, fixed: Flags) -> Floats:
     """Through Cholesky factors, which keep the inverse definite at a stiffness ratio of 1e12."""
-    import scipy.linalg
-
     if fixed.any():
         blocks *= ~(fixed[:, :, None] | fixed[:, None, :])
     diagonal = np.einsum("vii->vi", blocks)
     diagonal[fixed] = 1
     diagonal *= 1 + 1e-14
-    return scipy.linalg.inv(blocks, assume_a="pos", check_finite=False)
+    factors = np.linalg.cholesky(blocks)
+    # NumPy has no triangular inverse for a stack, and SciPy's takes twice as long as these rows.
+    pivots = 1 / np.einsum("vii->vi", factors)
+    for row in range(blocks.shape[1]):
+        factors[:, row, :row] = (
+            np.vecmat(factors[:, row, :row], factors[:, :row, :row]) * -pivots[:, row, None]
+        )
+        factors[:, row, row] = pivots[:, row]
+    return np.matmul(factors.mT, factors, out=blocks)
 
 
 class DirectPreconditioner:
