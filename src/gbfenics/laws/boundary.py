@@ -44,10 +44,10 @@ class BoundaryLaw:
 
     def measure(self, point: BoundaryPoint) -> Expr:
         """A scalar, vector or tensor, linear in the slips; the norm of its rate dissipates."""
-        raise InputError(f"{type(self).__name__}: a boundary law needs a `measure` method; add one")
+        raise InputError("is missing; add this method, and return None from it if nothing dissipates")
 
     def potential(self, rate: Expr, constant: MakeConstant) -> Expr:
-        """φ̄(rate)/S̄ for a positive rate: convex and increasing."""
+        """φ̄(rate)/S̄ for a positive rate: convex, increasing, and zero at rest."""
         return power_potential(rate, constant(self.reference_rate), constant(self.rate_sensitivity))
 
     def energy(self, point: BoundaryPoint) -> Expr | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,6 +37,8 @@ class ByGrainPair:
     default: float | None = None
 
     def __post_init__(self) -> None:
+        if not isinstance(self.pairs, Mapping) or not all(map(_is_pair_of_ids, self.pairs)):
+            raise InputError("pairs: give a dict from two grain ids to a resistance, such as {(1, 2): 0.1}")
         for (a, b), value in self.pairs.items():
             require_number(f"pairs: grains {a} and {b}", value, at_least=0)
             if a == b or self.pairs.get((b, a), value) != value:
@@ -50,6 +53,10 @@ class ByGrainPair:
         return value
 
 
+def _is_pair_of_ids(key: object) -> bool:
+    return isinstance(key, tuple) and len(key) == 2 and all(isinstance(part, Integral) for part in key)
+
+
 BoundaryResistance = float | ByGrainPair | Callable[[Floats], ArrayLike]
 """A number, a table of pairs, or any function of an array of misorientations in degrees."""
 
@@ -57,13 +64,18 @@ BoundaryResistance = float | ByGrainPair | Callable[[Floats], ArrayLike]
 def resistance_of_pairs(resistance: BoundaryResistance, pairs: Integers, angles_deg: Floats) -> Floats:
     """S̄ for each row of grain ids in `pairs`, which lists all the boundaries of the polycrystal."""
     if isinstance(resistance, ByGrainPair):
-        meeting = set(map(tuple, pairs.tolist()))
         grains = set(pairs.ravel().tolist())
         for a, b in resistance.pairs:
             if not {a, b} <= grains:
                 raise InputError(f"resistance: no boundary between grains {a} and {b}; check their ids")
-        return np.array([resistance.value(a, b) for a, b in sorted(meeting)], dtype=float)
-    values = np.asarray(resistance(angles_deg) if callable(resistance) else resistance, dtype=float)
+        return np.array([resistance.value(a, b) for a, b in pairs.tolist()], dtype=float)
+    try:
+        values = np.asarray(resistance(angles_deg) if callable(resistance) else resistance, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"resistance: the function failed on an array of angles ({error}); write it with NumPy, "
+            "for instance np.where in place of `if`"
+        ) from error
     if values.shape not in ((), angles_deg.shape) or not (np.isfinite(values) & (values >= 0)).all():
         raise InputError("resistance: the function must return a finite value, 0 or more, for each angle")
     return np.broadcast_to(values, angles_deg.shape)

@@ -49,7 +49,7 @@ class FlowLaw(Protocol):
         """The slip resistance S, a stress."""
 
     def potential(self, rate: Expr, constant: MakeConstant) -> Expr:
-        """φ(rate)/S for a positive rate: convex and increasing. Its slope is the flow stress over S."""
+        """φ(rate)/S for a positive rate: convex, and zero at rest. Its slope is the flow stress over S."""
 
 
 @dataclass(frozen=True)

@@ -39,8 +39,10 @@ class Material:
             ("defect_energy", StoredEnergy | None, "EdgeScrewEnergy(…), or an object with `energy`"),
             ("hardening", Hardening | None, "LinearHardening(…) or VoceHardening(…)"),
         ):
-            if not isinstance(getattr(self, name), kind):  # type: ignore[arg-type]
-                raise InputError(f"{name}: {getattr(self, name)!r} does not fit here; give {example}")
+            if isinstance(given := getattr(self, name), type):
+                raise InputError(f"{name}: {given.__name__} is a class; call it, as in {example}")
+            if not isinstance(given, kind):  # type: ignore[arg-type]
+                raise InputError(f"{name}: {given!r} does not fit here; give {example}")
         require_per_family("flow.resistance", self.flow.resistance, above=0)
         initial = self.initial_resistances
         if self.hardening is not None:
@@ -64,7 +66,8 @@ class Material:
 
     @property
     def has_quadratic_energy(self) -> bool:
-        return self.defect_energy is None or type(self.defect_energy) is EdgeScrewEnergy
+        is_linear = type(self.elasticity).energy is Elasticity.energy
+        return is_linear and (self.defect_energy is None or type(self.defect_energy) is EdgeScrewEnergy)
 
     @property
     def has_quadratic_dissipation(self) -> bool:
