@@ -21,6 +21,7 @@ def choose_component(history: DataFrame, component: str | None) -> str:
         return max(COMPONENTS, key=lambda axes: _work(history, axes))
     if isinstance(component, str):
         component = component.removeprefix("stress_")
+        component *= 2 if component in tuple("xyz") else 1
         component = component[::-1] if component[::-1] in COMPONENTS else component
     require_choice("component", component, COMPONENTS)
     return component

@@ -126,8 +126,8 @@ def draw(ax: Axes, picture: Picture, caveat: str) -> None:
     formatter.set_powerlimits((-3, 4))
     bar = ax.figure.colorbar(
         colours,
-        # Beside the drawing itself, whatever its shape, and not beside the room that it was given.
-        cax=ax.inset_axes((1.04, 0.06, 0.045, 0.84)),
+        ax=ax,
+        shrink=0.8,
         format=formatter,
         extend=("neither", "min", "max", "both")[below + 2 * above],
         label=TITLES.get(picture.name, picture.name.replace("_deg", " (°)").replace("_", " ")),

@@ -5,7 +5,7 @@ Every rank of a run imports this, so pandas, PyVista and Matplotlib are imported
 
 from __future__ import annotations
 
-import io
+import csv
 import os
 import sys
 import warnings
@@ -15,6 +15,9 @@ from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from xml.etree import ElementTree as xml
+
+import numpy as np
+from numpy.typing import NDArray
 
 from gbfenics.errors import InputError, require_choice, suggestion
 from gbfenics.results.files import read_json
@@ -89,7 +92,7 @@ class Result:
 
     def boundary_fields(self, step: int = -1) -> UnstructuredGrid:
         """The grain boundaries as a mesh of surfaces, or of lines in 2D. `step` is as in `fields`."""
-        if self._steps("fields") and self.boundaries.empty:
+        if self.boundaries.empty:
             raise InputError(f"{self.directory}: this run has no grain boundaries; look at its fields")
         return self._mesh("boundaries", step)
 
@@ -202,12 +205,12 @@ class Result:
         if name not in self._files:
             mend = "wait for step 0, or restart the run" if self._caveat else "restore it"
             raise InputError(f"{self.directory / name}: no such file; {mend}")
-        # A row that is still being written could end inside a number.
-        whole_rows = self._files[name][: self._files[name].rfind(b"\n") + 1]
         try:
-            table = pd.read_csv(io.BytesIO(whole_rows), float_precision="round_trip")
-            return table.apply(pd.to_numeric) if len(table) else table.astype(float)
-        except ValueError:
+            # A row that is still being written could end inside a number.
+            whole_rows = self._files[name][: self._files[name].rindex(b"\n")]
+            columns = zip(*csv.reader(whole_rows.decode().splitlines()), strict=True)
+            return pd.DataFrame({title: _numbers(cells) for title, *cells in columns})
+        except (ValueError, csv.Error):
             raise InputError(f"{self.directory / name}: damaged; restore it, or run the case again") from None
 
     def _steps(self, series: str) -> dict[int, tuple[float, Path]]:
@@ -269,6 +272,14 @@ def _read_summary(directory: Path) -> dict[str, Any]:
     if missing := [key for key in ("status", "steps_done", "steps", "ranks") if key not in summary]:
         raise InputError(f"{path}: it lacks {missing[0]!r}; restore it, or run the case again")
     return summary
+
+
+def _numbers(cells: list[str]) -> NDArray:
+    """Exact to the last digit, which pandas' own parser is not in every version."""
+    try:
+        return np.array(cells, dtype=np.int64)
+    except ValueError:
+        return np.array(cells, dtype=np.float64)
 
 
 def _read_bytes(path: Path) -> bytes:
