@@ -40,7 +40,10 @@ def tension(**changes):
         (lambda: tension(axis="z").fitted_to(SHEET), "axis: 'z' is not known"),
         (lambda: tension(faces=["ymax", "ymin"]).fitted_to(SHEET), "faces: 'ymin' is not above 'ymax'"),
         (lambda: tension(faces=["ymin", "top"]).fitted_to(SHEET), "faces: 'top' is not known"),
-        (lambda: gb.compression(axis="y", strain=-0.01, duration=1, steps=1), "strain: -0.01 is out of range"),
+        (
+            lambda: gb.compression(axis="y", strain=-0.01, duration=1, steps=1),
+            "strain: -0.01 is out of range",
+        ),
         (lambda: gb.simple_shear(direction="x", normal="x", strain=1, duration=1, steps=1), "normal: 'x'"),
     ],
 )

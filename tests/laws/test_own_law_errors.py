@@ -46,7 +46,6 @@ def test_malformed_defect_energy(energy, message):
         simulation(energy=own(energy=energy)())
 
 
-@pytest.mark.filterwarnings("ignore:Couldn't map")
 @pytest.mark.parametrize(
     ("potential", "message"),
     [

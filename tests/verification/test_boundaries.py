@@ -74,7 +74,9 @@ def squared_measure(name, systems, slips, normal):
     if name == "gurtin_ii":
         return a @ a + b @ b
     if name == "van_beers":
-        n_a, n_b = ([s * ((np.cross(m, s) - s) @ normal) for s, m in zip(*side, strict=True)] for side in systems)
+        n_a, n_b = (
+            [s * ((np.cross(m, s) - s) @ normal) for s, m in zip(*side, strict=True)] for side in systems
+        )
     if name in ("gurtin_i", "van_beers"):
         return np.sum((np.tensordot(b, n_b, 1) - np.tensordot(a, n_a, 1)) ** 2)
     norm = np.linalg.norm if name == "cosine" else lambda _: 1

@@ -43,7 +43,9 @@ def test_young_modulus_of_a_full_stiffness(solve):
     x, y, z = np.array([1, -2, 3]) / np.sqrt(14)
     stress = np.array([x * x, y * y, z * z, y * z, x * z, x * y])
     compliance = stress @ np.linalg.solve(stiffness, stress)
-    assert young_modulus(solve, gb.Anisotropic(stiffness), (1, -2, 3)) == pytest.approx(1 / compliance, rel=1e-7)
+    assert young_modulus(solve, gb.Anisotropic(stiffness), (1, -2, 3)) == pytest.approx(
+        1 / compliance, rel=1e-7
+    )
 
 
 LATTICES = {
@@ -77,7 +79,9 @@ def test_each_system_creeps_at_the_rate_of_its_family(solve, name):
     (lattice, resistances), direction = LATTICES[name], (1, -2, 3.5)
     overstress = 2e-4 * schmid_factors(lattice, direction) / [resistances[f] for f in lattice.families]
     load = pull(strain=None, stress=2e-4, duration=0.7, steps=1)
-    result = solve(crystal(with_y_along(direction)), material(lattice, resistances, 0.03, 0.2), gb.MicroFree(), load)
+    result = solve(
+        crystal(with_y_along(direction)), material(lattice, resistances, 0.03, 0.2), gb.MicroFree(), load
+    )
     assert difference(result.grains.filter(regex=r"^slip_\d"), 0.7 * 0.03 * overstress**5) < 1e-5
 
 

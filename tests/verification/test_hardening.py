@@ -42,7 +42,9 @@ def test_slip_on_one_system_hardens_the_other(solve, latent_ratio):
     result = sheared(solve, CROSSED, hardening, gb.Load(duration=3, steps=3, displacements=displacements))
     first, second = result.grains[["slip_1", "slip_2"]].iloc[0]
     assert min(first, second) > 0.02
-    assert final(result, "stress_yz") == pytest.approx(S + 2 * MODULUS * (second + latent_ratio * first), rel=1e-5)
+    assert final(result, "stress_yz") == pytest.approx(
+        S + 2 * MODULUS * (second + latent_ratio * first), rel=1e-5
+    )
 
 
 @pytest.mark.parametrize("steps", [4, 40])

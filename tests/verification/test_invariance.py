@@ -52,7 +52,10 @@ def test_grain_numbering(run, name):
 @pytest.mark.parametrize("name", LAWS)
 def test_rotation_of_the_whole_problem(run, name):
     grains, results, forces = four_grains(), [], []
-    ends = {"foot": np.flatnonzero(grains.points[:, 1] == 0), "head": np.flatnonzero(grains.points[:, 1] == 50)}
+    ends = {
+        "foot": np.flatnonzero(grains.points[:, 1] == 0),
+        "head": np.flatnonzero(grains.points[:, 1] == 50),
+    }
     for turn in np.eye(3), gb.random_orientations(1, seed=5)[0]:
         turned = replace(
             grains, points=grains.points @ turn.T, orientations=turn @ grains.orientations, node_sets=ends

@@ -70,7 +70,10 @@ def test_pressure_on_three_faces_each_with_its_own_history(solve):
     ]
     load = gb.Load(duration=4, steps=4, displacements=rollers, tractions=pressures)
     result = solve(crystal(), ELASTIC, gb.MicroFree(), load)
-    assert difference(result.history[["stress_xx", "stress_yy", "stress_zz"]].iloc[1], [-1e-3, -5e-4, -2.5e-4]) < 1e-6
+    assert (
+        difference(result.history[["stress_xx", "stress_yy", "stress_zz"]].iloc[1], [-1e-3, -5e-4, -2.5e-4])
+        < 1e-6
+    )
     assert final(result, "strain_xx") == pytest.approx(-1e-3 / (3 * LAME + 2 * MU))
 
 

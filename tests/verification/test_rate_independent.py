@@ -115,6 +115,8 @@ def test_smoothing_lets_a_system_creep_below_yield_by_the_stated_amount(solve, s
 def test_smoothing_lowers_the_flow_stress_by_the_stated_amount(solve, smoothing):
     """τ/S = 1 − ½ (ε/Δγ)². The cube makes the strain of a step equal to Δγ."""
     cube, metal = gb.box(2, (1, 1, 1), 1, orientations=[np.eye(3)]), material(ALONG_WALLS, S, 1, 0)
-    result = solve(cube, metal, gb.MicroFree(), shear(strain=0.02, steps=4), smoothing=smoothing, tolerance=1e-12)
+    result = solve(
+        cube, metal, gb.MicroFree(), shear(strain=0.02, steps=4), smoothing=smoothing, tolerance=1e-12
+    )
     print(f"shortfall: {1 - final(result, 'stress_xy') / S:.2e}")
     assert 1 - final(result, "stress_xy") / S == pytest.approx(smoothing**2 / 2, rel=1e-2, abs=0)

@@ -1,7 +1,7 @@
 """Tries a user's own laws at a few points, so that a malformed one is named before anything is compiled."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 import basix.ufl
@@ -17,8 +17,18 @@ from gbfenics.laws.boundary import BoundaryLaw, MicroFree, MicroHard
 from gbfenics.laws.material import Material
 from gbfenics.laws.points import BoundaryPoint, BoundarySide, Expr, MakeConstant, MaterialPoint, literal
 
+
+class _Unknown(ufl.Constant):
+    """UFL's own constant hangs when it has no value and is asked for one, as by `math.cosh`."""
+
+    def evaluate(self, x: object, mapping: Mapping[Expr, float], *_: object) -> float:
+        if self not in mapping:
+            raise TypeError("a field is not a number")
+        return mapping[self]
+
+
 # Every field of a trial point is this number times a fixed random value.
-_SIZE = ufl.Constant(ufl.Mesh(basix.ufl.element("P", "interval", 1, shape=(1,))))
+_SIZE = _Unknown(ufl.Mesh(basix.ufl.element("P", "interval", 1, shape=(1,))))
 _VARIABLE = ufl.variable(_SIZE)
 _SLIPS = (-0.01, 1e-4, 0.1)
 _RATES = np.logspace(-9, 6, 16).tolist()
@@ -146,7 +156,9 @@ def _boundary_point(law: BoundaryLaw, lattice: Lattice) -> BoundaryPoint:
     if wrong := [name for name, table in tables.items() if table.shape[:1] != (len(normals),)]:
         raise InputError(f"returned {wrong[0]!r} with the wrong shape; give it a row for each facet")
     a, b = (
-        BoundarySide(_VARIABLE * literal(random.uniform(-1, 1, lattice.n_systems)), literal(s[0]), literal(m[0]))
+        BoundarySide(
+            _VARIABLE * literal(random.uniform(-1, 1, lattice.n_systems)), literal(s[0]), literal(m[0])
+        )
         for s, m in systems
     )
     rows = {name: literal(table[0]) for name, table in tables.items()}
