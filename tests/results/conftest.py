@@ -38,16 +38,18 @@ def cycle(run_case):
 
 @pytest.fixture(scope="session")
 def on_ranks(tmp_path_factory, cycle):
-    """`cycle` on three ranks, each of which then asks to save a plot under a name of its own."""
+    """`cycle` on two ranks, which both save one picture, and then one each."""
     launcher = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
     directory = tmp_path_factory.mktemp("ranks")
     script = (
         "import sys, gbfenics as gb; from mpi4py import MPI;"
         "result = gb.load_case(sys.argv[1]).run(sys.argv[2], quiet=True);"
+        "result.plot_field('slip_1', save=result.directory / 'shared.png');"
+        "result = gb.load_result(sys.argv[2]);"
         "result.plot_stress_strain(save=result.directory / f'rank_{MPI.COMM_WORLD.rank}.png')"
     )
     subprocess.run(
-        [launcher, "-n", "3", sys.executable, "-c", script, CASE, directory], check=True, timeout=900
+        [launcher, "-n", "2", sys.executable, "-c", script, CASE, directory], check=True, timeout=900
     )
     return gb.load_result(directory)
 

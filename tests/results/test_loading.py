@@ -31,6 +31,7 @@ def test_tables_keep_every_digit(cycle):
 
 
 def test_steps_are_numbered_as_in_the_history_and_counted_back_over_those_stored(cycle):
+    assert cycle.field_steps == [0, 2, 4]
     for asked, step in ((-1, 4), (-2, 2), (0, 0), (np.int64(2), 2)):
         mesh = cycle.fields(asked)
         assert (mesh.field_data["step"][0], mesh.field_data["time"][0]) == (step, step / 2)
@@ -45,7 +46,7 @@ def test_a_step_without_fields_is_refused(cycle, step):
 
 @pytest.mark.parametrize("step", [0, 2, 4])
 def test_pieces_measure_like_one_mesh(cycle, on_ranks, step):
-    assert len(list(on_ranks.directory.glob("fields/step_000004_*.vtu"))) == 3
+    assert len(list(on_ranks.directory.glob("fields/step_000004_*.vtu"))) == 2
     for result in (cycle, on_ranks):
         mesh, boundaries = result.fields(step), result.boundary_fields(step)
         assert mesh.n_points == 8 * 3 * 3 * 4
@@ -93,6 +94,16 @@ def test_a_row_cut_by_a_kill_is_left_out(cycle, copy_of):
     (directory / "history.csv").write_bytes((cycle.directory / "history.csv").read_bytes()[:-40])
     with pytest.warns(UserWarning, match="unfinished: 3 of 4"):
         assert gb.load_result(directory).history["step"].tolist() == [0, 1, 2, 3]
+
+
+def test_a_restart_drops_the_fields_past_its_checkpoint_and_keeps_other_files(run_case, cycle, copy_of):
+    directory = copy_of(cycle)
+    stale = [directory / name for name in ("fields/step_000006.pvtu", "boundaries/step_000006_1.vtu.part")]
+    own = directory / "fields/step_last.vtu"
+    for path in (*stale, own):
+        path.touch()
+    assert run_case({}, directory, restart=True).fields().n_cells == cycle.fields().n_cells
+    assert own.exists() and not any(path.exists() for path in stale)
 
 
 def test_a_later_run_into_the_folder_does_not_pass_for_this_one(run_case, cycle, copy_of):

@@ -6,6 +6,7 @@ import pytest
 import pyvista as pv
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.image import imread
 from pytest import approx
 
 import gbfenics as gb
@@ -41,8 +42,9 @@ def test_a_profile_is_broken_at_the_boundary(cycle):
     assert np.delete(values, 6).tolist() == cycle.line("across")["slip_2"].tolist()
 
 
-def test_one_rank_saves(on_ranks):
-    assert [path.name for path in on_ranks.directory.glob("*.png")] == ["rank_0.png"]
+def test_any_rank_saves_and_a_shared_picture_is_whole(on_ranks):
+    assert {path.stem for path in on_ranks.directory.glob("*.png")} == {"rank_0", "rank_1", "shared"}
+    assert imread(on_ranks.directory / "shared.png").std() > 0.1
 
 
 def test_every_plot_of_a_failed_run_says_so(failed):

@@ -24,7 +24,7 @@ def literal(text: object) -> str:
 
 
 @contextmanager
-def drawing(ax: Axes | None, save: str | os.PathLike[str] | None, *, writes: bool) -> Iterator[Axes]:
+def drawing(ax: Axes | None, save: str | os.PathLike[str] | None) -> Iterator[Axes]:
     """The given axes or new ones, whose figure is saved afterwards."""
     formats = FigureCanvasBase.get_supported_filetypes()
     if save is not None and (
@@ -36,7 +36,7 @@ def drawing(ax: Axes | None, save: str | os.PathLike[str] | None, *, writes: boo
     elif not isinstance(ax, Axes):
         raise InputError(f"ax: found a {type(ax).__name__}; give one Matplotlib Axes")
     yield ax
-    if save is not None and writes:
+    if save is not None:
         _save(ax.figure.figure, Path(save))
 
 
@@ -50,7 +50,7 @@ def _new_axes(*, for_file: bool) -> Axes:
 
 
 def _save(figure: Figure, path: Path) -> None:
-    # A name of its own, since the ranks of a split communicator may all save the same picture.
+    # A name of its own, since several ranks may save the same picture.
     partial = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

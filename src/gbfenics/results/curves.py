@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.ticker import AutoLocator
 from numpy.typing import ArrayLike
 from pandas import DataFrame
 
@@ -44,6 +45,9 @@ def curve(ax: Axes, x: ArrayLike, y: ArrayLike, label: str | None, caveat: str, 
     if ax.get_xscale() == ax.get_yscale() == "linear":
         with suppress(AttributeError):  # The user has set other tick labels.
             ax.ticklabel_format(scilimits=(-3, 4))
+        # Strains have long labels, which would run together.
+        if type(ax.xaxis.get_major_locator()) is AutoLocator:
+            ax.locator_params(axis="x", nbins=6)
     return line
 
 

@@ -44,6 +44,19 @@ def corners(mesh: pv.UnstructuredGrid) -> NDArray:
     return mesh.cell_connectivity.reshape(mesh.n_cells, -1)
 
 
+def fanned(points: NDArray, faces: NDArray, values: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+    """Points, triangles and nodal values, with each quadrilateral cut in four about its centre.
+
+    A cut along one diagonal would leave streaks that depend on the numbering of the nodes.
+    """
+    if faces.shape[1] == 3:
+        return points, faces, values
+    centres = len(points) + np.arange(len(faces))
+    triangles = np.column_stack([faces.ravel(), np.roll(faces, -1, axis=1).ravel(), centres.repeat(4)])
+    points, values = (np.concatenate([array, array[faces].mean(axis=1)]) for array in (points, values))
+    return points, triangles, values
+
+
 def _joined(pieces: list[pv.UnstructuredGrid]) -> pv.UnstructuredGrid:
     """Nodes are joined only within a grain, or within the boundary of one pair, so that jumps remain."""
     first = pieces[0]

@@ -19,7 +19,7 @@ from gbfenics.arrays import Floats
 from gbfenics.errors import InputError, finite_array, require_choice, require_number
 from gbfenics.results import rendering
 from gbfenics.results.canvas import WARNING_COLOUR
-from gbfenics.results.meshes import corners, select
+from gbfenics.results.meshes import corners, fanned, select
 
 CREASE_DEG = 20
 IDS = ("grain", "grain_a", "grain_b", "phase")
@@ -132,7 +132,8 @@ def draw(ax: Axes, picture: Picture, caveat: str) -> None:
         extend=("neither", "min", "max", "both")[below + 2 * above],
         label=TITLES.get(picture.name, picture.name.replace("_deg", " (°)").replace("_", " ")),
     )
-    bar.ax.yaxis.set_offset_position("left")
+    # Clear of the top tick's label.
+    bar.ax.yaxis.set_offset_position("right")
     if ids is not None:
         ticks = range(0, len(ids), -(-len(ids) // 10))
         bar.set_ticks(ticks, labels=[str(ids[k]) for k in ticks])
@@ -171,7 +172,7 @@ def _draw_flat(ax: Axes, mesh: pv.UnstructuredGrid, outlines: Floats, colours: S
         )
     elif on_nodes:
         # Filled contours interpolate the values; smooth shading would mix colours that are not on the bar.
-        triangles = cells if cells.shape[1] == 3 else cells[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
+        points, triangles, values = fanned(points, cells, values)
         levels = np.linspace(*colours.get_clim(), 129)
         contours = ax.tricontourf(
             Triangulation(points[:, 0], points[:, 1], triangles),

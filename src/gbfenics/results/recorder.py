@@ -50,12 +50,8 @@ class Recorder:
                     csv_rows([history[0], *(row.values() for row in history)]),
                 )
                 self._list_fields()
-                for path in self._directory.glob("*/step_*.*vtu*"):
-                    if (
-                        path.parent.name in ("fields", "boundaries")
-                        and int(path.name[5:].replace(".", "_").split("_")[0]) not in field_times
-                    ):
-                        path.unlink()
+                for series in self._series:
+                    series.remove_other_steps(field_times)
 
     def record(self, counts: dict[str, int], *, with_fields: bool) -> None:
         """Adds the step that was last accepted."""

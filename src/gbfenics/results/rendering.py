@@ -13,6 +13,7 @@ from matplotlib.cm import ScalarMappable
 from numpy.typing import NDArray
 
 from gbfenics.arrays import Floats
+from gbfenics.results.meshes import fanned
 
 PIXELS = 1200
 WINDOW_VARIABLE = "VTK_DEFAULT_OPENGL_WINDOW"
@@ -89,8 +90,13 @@ def render(mesh: pv.UnstructuredGrid, outlines: Floats, colours: ScalarMappable,
     points, ends = mesh.points @ axes.T, outlines.reshape(-1, 3) @ axes.T
     low, high = (extreme(np.concatenate([points, ends]), axis=0) for extreme in (np.min, np.max))
     centre, size = (low + high) / 2, (high - low)[:2].max()
-    scene = mesh.copy()
-    scene.points = (points - centre) / size
+    solid = mesh.copy()
+    solid.points = (points - centre) / size
+    scene = surface(solid)
+    if "values" in scene.point_data:
+        nodes, triangles, values = fanned(scene.points, scene.regular_faces, scene["values"])
+        scene = pv.PolyData.from_regular_faces(nodes, triangles)
+        scene.point_data["values"] = values
     data = scene.point_data if "values" in scene.point_data else scene.cell_data
     data["values"] = np.asarray(colours.norm(np.asarray(data["values"], dtype=float)))
     width, height = np.maximum((high - low)[:2] / size, 0.2) + 0.04
@@ -108,8 +114,8 @@ def render(mesh: pv.UnstructuredGrid, outlines: Floats, colours: ScalarMappable,
             # Just enough shading to tell faces apart, so that colours can still be read off the bar.
             plotter.add_light(pv.Light(position=(-0.3, 0.6, 1), light_type="camera light"))
             plotter.add_mesh(
-                surface(scene), scalars="values", cmap=colours.cmap, clim=(0, 1), show_scalar_bar=False,
-                n_colors=max(colours.cmap.N, 2), ambient=0.72, diffuse=0.3, interpolate_before_map=True,
+                scene, scalars="values", cmap=colours.cmap, clim=(0, 1), show_scalar_bar=False,
+                n_colors=max(colours.cmap.N, 2), ambient=0.85, diffuse=0.17, interpolate_before_map=True,
             )  # fmt: skip
             if len(ends):
                 # Lifted towards the eye, or the faces that they lie on would hide them in part.

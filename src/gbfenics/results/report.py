@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from importlib import resources
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -23,9 +24,12 @@ from gbfenics.results import curves
 from gbfenics.results.files import write_text
 from gbfenics.results.rendering import NoOpenGLError
 from gbfenics.results.result import Result
+from gbfenics.results.snapshot import Snapshot
 
 WORST_BOUNDARIES = 10
 LONGEST_INPUT = 400
+# So that a curve shows through another that lies on it.
+DASHES = ("-", "--", ":", "-.")
 BOUNDARY_COLUMNS = {
     "burgers_norm": "|Ḡ|",
     "dissipation": "Dissipation",
@@ -41,12 +45,12 @@ BOUNDARY_COLUMNS = {
 class _Run:
     name: str
     colour: str
+    dashes: str
     result: Result
 
     @property
-    def has_tables(self) -> bool:
-        """Not so for a run that was killed before it wrote step 0."""
-        return "history.csv" in self.result._files or not self.result._caveat
+    def snapshot(self) -> Snapshot:
+        return self.result._snapshot
 
 
 @dataclass(frozen=True)
@@ -62,10 +66,10 @@ def write_report(directories: Sequence[Path]) -> Path:
     results = {os.path.realpath(directory): Result(directory) for directory in directories}
     names = _short_names([Path(os.path.abspath(result.directory)) for result in results.values()])
     runs = [
-        _Run(name, colour, result)
-        for name, colour, result in zip(names, _colours(len(names)), results.values(), strict=True)
+        _Run(name, colour, dashes, result)
+        for name, colour, dashes, result in zip(names, _colours(len(names)), cycle(DASHES), results.values())
     ]
-    started = [run for run in runs if run.has_tables]
+    started = [run for run in runs if run.snapshot.has_begun]
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     template = resources.files(__package__).joinpath("report.html.jinja").read_text(encoding="utf-8")
     page = environment.from_string(template).render(
@@ -107,12 +111,14 @@ def _image(caption: str, draw: Callable[..., object]) -> _Image:
 
 def _overlay(caption: str, runs: list[_Run], draw: Callable[..., object]) -> _Image:
     def draw_all(ax: Axes) -> None:
-        ax.set_prop_cycle(color=[run.colour for run in runs])
+        ax.set_prop_cycle(color=[run.colour for run in runs], linestyle=[run.dashes for run in runs])
         for run in runs:
             draw(run.result, ax=ax, label=run.name)
-        # So many names would hide the curves; the table of runs has the same colours.
-        if len(runs) > 6 and (legend := ax.get_legend()):
+        # Names would hide the curves. Where there are too many, the table of runs has the same colours.
+        if legend := ax.get_legend():
             legend.remove()
+        if len(runs) <= 6:
+            ax.figure.legend(loc="outside lower center", ncols=2, fontsize="small", frameon=False)
 
     return _image(caption, draw_all)
 
@@ -120,7 +126,7 @@ def _overlay(caption: str, runs: list[_Run], draw: Callable[..., object]) -> _Im
 def _column(result: Result, x: str, y: str, *, ax: Axes, label: str) -> None:
     counts = x == "step"
     rows = result.history[1:] if counts else result.history
-    curves.curve(ax, rows[x], rows[y], label, result._caveat)
+    curves.curve(ax, rows[x], rows[y], label, result._snapshot.caveat)
     ax.set(xlabel=x, ylabel=y.replace("_", " ").replace("newton", "Newton"))
     if counts:
         ax.update_datalim([(1, 0), (1, 1)])
@@ -145,8 +151,8 @@ def _curves(runs: list[_Run]) -> Iterator[_Image]:
     ):
         if any(run.result.history[column].any() for run in runs):
             yield _overlay(caption, runs, partial(_column, x="time", y=column))
-    for name in dict.fromkeys(name for run in runs for name in run.result._line_names):
-        probed = [run for run in runs if name in run.result._line_names]
+    for name in dict.fromkeys(name for run in runs for name in run.snapshot.line_names):
+        probed = [run for run in runs if name in run.snapshot.line_names]
         caption = f"Slip along {name} at the last step; a grey band holds a boundary"
         yield _overlay(caption, probed, partial(Result.plot_line, name=name))
 
@@ -163,7 +169,7 @@ def _convergence(runs: list[_Run]) -> Iterator[_Image]:
 
 def _pictures(result: Result) -> tuple[list[_Image], str]:
     """The pictures, and the reason if some are lacking."""
-    if not result._steps("fields"):
+    if not result.field_steps:
         return [], "This run has no fields."
     wanted = {
         "Accumulated slip": partial(result.plot_field, "accumulated_slip"),
@@ -172,7 +178,7 @@ def _pictures(result: Result) -> tuple[list[_Image], str]:
     if not result.boundaries.empty:
         wanted["Burgers tensor of the boundaries"] = partial(result.plot_boundaries, "burgers_norm")
     if result.boundaries["dissipation"].any():
-        wanted["Dissipation on the boundaries"] = result.plot_boundaries
+        wanted["Dissipation on the boundaries"] = partial(result.plot_boundaries, "dissipation")
     images = []
     try:
         for caption, draw in wanted.items():
@@ -206,7 +212,7 @@ def _flattened(key: str, value: Any) -> Iterator[tuple[str, Any]]:
     elif isinstance(value, list) and value and all(isinstance(entry, Mapping) for entry in value):
         for number, entry in enumerate(value, 1):
             yield from _flattened(f"{key}[{number}]", entry)
-    else:
+    elif value is not None:
         yield key, value
 
 

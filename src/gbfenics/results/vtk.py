@@ -4,6 +4,8 @@ DOLFINx's own writers give text, or need ADIOS2, which PyVista cannot read; and 
 few arrays would cost every rank more time and memory than a small solve.
 """
 
+import re
+from collections.abc import Container
 from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree as xml
@@ -38,7 +40,7 @@ class Piece:
     def sections(self) -> dict[str, dict[str, NDArray]]:
         code, order = CELLS[self.cell_type]
         count = len(self.cells)
-        cells = {
+        cells: dict[str, NDArray] = {
             "connectivity": self.cells[:, order].ravel(),
             "offsets": len(order) * np.arange(1, count + 1),
             "types": np.full(count, code, dtype=np.uint8),
@@ -74,6 +76,13 @@ class Series:
         for step, time in times.items():
             xml.SubElement(root[0], "DataSet", timestep=repr(time), file=f"{self._name}/step_{step:06d}.pvtu")
         write_text(self._directory / f"{self._name}.pvd", _text(root))
+
+    def remove_other_steps(self, kept: Container[int]) -> None:
+        """On one rank."""
+        for path in (self._directory / self._name).glob("step_*"):
+            found = re.fullmatch(r"step_(\d+)(_\d+\.|\.p)vtu(\.part)?", path.name)
+            if found and int(found[1]) not in kept:
+                path.unlink()
 
 
 def _root(kind: str) -> xml.Element:
