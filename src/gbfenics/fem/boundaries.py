@@ -60,9 +60,11 @@ class Boundaries:
         self._total = fem.Function(self._space.functions)
         point = self._point(self._total)
         reported = {"area": ufl.as_ufl(1.0), "burgers_norm": ufl.sqrt(ufl.inner(*[point.burgers_tensor] * 2))}
-        self.energy = self.dissipation = self._dissipated = None
+        self.energy: Energy | None = None
+        self.dissipation: Dissipation | None = None
+        self._dissipated: CellIntegrals | None = None
         if (density := law.energy(point)) is not None:
-            self.energy, reported["boundary_energy"] = self._energy_term(density), density
+            self.energy, reported["boundary_energy"] = self._energy_term(), density
         if law.each_slip_dissipates or law.measure(point) is not None:
             self.dissipation = self._dissipation_term(model.dissipation_quadrature)
         self._integrals = CellIntegrals(patch, patch.gauss_rule(), reported)
@@ -76,11 +78,10 @@ class Boundaries:
         )
         return BoundaryPoint(a, b, self._normal, self._angle, self.patch.constant, self._tables)
 
-    def _energy_term(self, density: Expr) -> Energy:
+    def _energy_term(self) -> Energy:
         return Energy(
             self._space,
-            self._total,
-            density * self.patch.measure(self.patch.gauss_rule()),
+            lambda slips: self._law.energy(self._point(slips)) * self.patch.measure(self.patch.gauss_rule()),
             self._layout,
             is_quadratic=self._law.has_quadratic_energy,
             diagonal_share=DIAGONAL_SHARE[self.patch.cell_type],

@@ -31,7 +31,7 @@ COMPILER = (os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc").spli
 FLAGS = ["-O3", "-g0", "-fassociative-math", "-fno-signed-zeros", "-fno-trapping-math", "-fno-math-errno"]
 FLAGS += ["-march=native"] if platform.machine() == "x86_64" else []
 # With its loops over nodes unrolled, GCC vectorises a whole kernel over the quadrature points, which
-# is four times as fast. The other flags stop passes that would take seconds over such a long loop.
+# is two to four times as fast. The other flags stop passes that would take seconds over such a long loop.
 UNROLLING = [
     "--param=max-completely-peeled-insns=20000",
     "-fno-tree-pre",
@@ -41,6 +41,7 @@ UNROLLING = [
 ]
 if sys.platform != "linux" or not COMPILER.endswith(("gcc", "cc")):
     UNROLLING = []
+MOST_UNROLLED_DOFS = 120
 
 
 class Constant(fem.Constant):
@@ -50,16 +51,14 @@ class Constant(fem.Constant):
         return f"Constant({self.count():012d})"
 
 
-def compile_form(form: ufl.Form, *, hot: bool = False) -> fem.Form:
-    """`hot` is for the few forms that are assembled in every linear iteration."""
-    flags = (
-        FLAGS + UNROLLING
-        if hot
-        and form.arguments()[0].ufl_element().dim <= 120
-        and form.ufl_domain().topological_dimension == 3
-        and not form.ufl_domain().ufl_cell().is_simplex
-        else FLAGS
-    )
+def compile_form(form: ufl.Form, *, unroll: bool = False) -> fem.Form:
+    """`unroll` is for polynomial vectors that are assembled in every linear iteration.
+
+    It pays on trilinear hexahedra. A kernel that is too long to vectorise would take minutes to compile.
+    """
+    on_hexahedra = form.ufl_domain().ufl_cell() == ufl.hexahedron
+    pays = unroll and on_hexahedra and form.arguments()[0].ufl_element().dim <= MOST_UNROLLED_DOFS
+    flags = FLAGS + UNROLLING if pays else FLAGS
     return _cached(form.signature(), flags, lambda jit: fem.form(form, jit_options=jit))
 
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 import ufl
-from dolfinx import fem
 
 from gbfenics.arrays import Floats
+from gbfenics.fem.assembler import Assembler
 from gbfenics.fem.compiler import compile_expression
 from gbfenics.fem.patch import Patch, Rule, Space
 from gbfenics.fem.terms import SlipLayout, Term
@@ -40,17 +40,16 @@ class Dissipation(Term):
         is_quadratic: bool,
         diagonal_share: float,
     ) -> None:
+        super().__init__(space, slips, is_quadratic=is_quadratic, diagonal_share=diagonal_share)
         self._patch, self._rule, self._measure = patch, rule, measure
         self._duration, self._smoothing = patch.constant(1), patch.constant(1)
-        increment = fem.Function(space.functions)
-        measures = self._measures(increment)
+        measures = self._measures(self.field)
         squares = [ufl.inner(m, m) for m in measures]
         norms = [ufl.variable(ufl.sqrt(square + self._smoothing**2)) for square in squares]
         densities = potentials(norms, self._duration)
         functional = sum(densities) * patch.measure(rule)
-        super().__init__(
-            space, increment, functional, slips, is_quadratic=is_quadratic, diagonal_share=diagonal_share
-        )
+        self._value = Assembler(functional, self.field)
+        self._residual = Assembler(ufl.derivative(functional, self.field, self._test), self.field)
 
         slopes = [ufl.diff(density, a) for density, a in zip(densities, norms, strict=True)]
         curvatures = [ufl.diff(slope, a) for slope, a in zip(slopes, norms, strict=True)]
@@ -77,8 +76,7 @@ class Dissipation(Term):
 
     def _prepare_tangent(self) -> None:
         """The tangent is that of a quadratic model, whose coefficients `linearise` stores."""
-        direction = fem.Function(self.space.functions)
-        measures = self._measures(direction)
+        measures = [ufl.variable(m) for m in self._measures(self._direction)]
         if self.is_diagonal:
             stored = self._patch.point_data(self._rule, len(measures))
             model = sum(stored[k] * m[0] ** 2 for k, m in enumerate(measures))
@@ -90,12 +88,22 @@ class Dissipation(Term):
             )
             model = stored[0] * ufl.dot(m, m) + ufl.dot(dual, m) * ufl.dot(primal, m)
         self._stored, self._stored_rows = stored, self._patch.dofs(stored.function_space)
-        functional = model / 2 * self._patch.measure(self._rule)
-        self._set_tangent(ufl.derivative(functional, direction, self._test), direction)
+        # The measures are linear, and this chain rule takes a third of the operations of ufl.derivative.
+        action = sum(
+            ufl.dot(ufl.diff(model / 2, m), change)
+            for m, change in zip(measures, self._measures(self._test), strict=True)
+        )
+        self._action = action * self._patch.measure(self._rule)
+        self._tangent = Assembler(self._action, self._direction, unroll=True)
 
     def start_step(self, duration: float, smoothing: float) -> None:
         self._duration.value, self._smoothing.value = duration, smoothing
         self._last = self._dual = None
+
+    def history_changed(self) -> None:
+        """To be called when a function in the potentials has new values."""
+        self._value.repack()
+        self._residual.repack()
 
     def linearise(self) -> None:
         state = self._patch.evaluate(self._state)
@@ -109,6 +117,7 @@ class Dissipation(Term):
         else:
             stored = np.concatenate([secant, excess * dual, primal], axis=-1)[..., 0, :]
         self._stored.x.array.reshape(-1, stored.shape[-1])[self._stored_rows] = stored
+        self._tangent.repack()
 
     def _next_dual(self, measure: Floats, norm: Floats) -> Floats:
         if self._last is None or self._dual is None:
@@ -124,11 +133,11 @@ class Dissipation(Term):
 
     def add_diagonal(self, out: Floats) -> None:
         self._direction.x.array[:] = self.diagonal_share
-        self.space.scatter_add(self._apply_tangent(), out)
+        self.space.scatter_add(self._tangent.vector(self._product), out)
 
     def dissipated(self) -> float:
         """The work of the dissipative forces over the step, in the state of the last gradient."""
-        return float(self.last_gradient @ self.field.x.array)
+        return float(self._gradient @ self.field.x.array)
 
 
 def _dot(a: Floats, b: Floats) -> Floats:

@@ -88,22 +88,24 @@ class Grains:
             strain, slip, slip_gradient, directions, normals, lines, shear, poisson, self.patch.constant
         )
 
-    def _stored_energy(self, strain: Expr, slip: Expr, slip_gradient: Expr) -> ufl.Form:
-        return sum(self.material.energies(self._point(strain, slip, slip_gradient)).values()) * self._dx
+    def _slip(self, field: Expr) -> Expr:
+        return ufl.as_vector([field[k] for k in range(self._dimension, len(field))])
+
+    def _stored_energy(self, field: Expr, extra_gradient: Expr | None = None) -> ufl.Form:
+        slip = self._slip(field)
+        gradient = ufl.grad(slip) if extra_gradient is None else ufl.grad(slip) + extra_gradient
+        point = self._point(ufl.sym(self._distortion(field)), slip, gradient)
+        return sum(self.material.energies(point).values()) * self._dx
 
     def _energy_term(self) -> Energy:
         n_slips = self.material.lattice.n_systems
         displacements = self._displacement_places.reshape(len(self.patch.cells), -1)
         degrees = [self._degree] * self._dimension + [1] * n_slips
         space = self.patch.space(degrees, np.hstack([displacements, self._cell_slip_places()]))
-        field = fem.Function(space.functions)
-        self._slip = ufl.as_vector([field[self._dimension + k] for k in range(n_slips)])
-        self._total_distortion = self._distortion(field)
         slip_dofs = self._by_node(self.patch.dofs(space.functions)[:, displacements.shape[1] :])
         return Energy(
             space,
-            field,
-            self._stored_energy(ufl.sym(self._total_distortion), self._slip, ufl.grad(self._slip)),
+            self._stored_energy,
             SlipLayout(slip_dofs[:, None], self.slip_nodes[:, None]),
             is_quadratic=self.material.has_quadratic_energy,
             diagonal_share=DIAGONAL_SHARE[self.patch.cell_type],
@@ -140,14 +142,17 @@ class Grains:
         )
 
     def start_step(self, accumulated: Floats, expected_slip: float) -> None:
-        self.dissipation.space.gather(accumulated, self._accumulated)
-        self._expected_slip.value = expected_slip
+        if self.material.hardening is not None:
+            self.dissipation.space.gather(accumulated, self._accumulated)
+            self.dissipation.history_changed()
+            self._expected_slip.value = expected_slip
 
     def _reported(self) -> dict[str, Expr]:
-        strain = ufl.variable(ufl.sym(self._total_distortion))
-        point = self._point(strain, self._slip, ufl.grad(self._slip))
+        distortion, slip = self._distortion(self.energy.field), self._slip(self.energy.field)
+        strain = ufl.variable(ufl.sym(distortion))
+        point = self._point(strain, slip, ufl.grad(slip))
         energies = self.material.energies(point)
-        spin = ufl.skew(self._total_distortion - point.plastic_distortion)
+        spin = ufl.skew(distortion - point.plastic_distortion)
 
         def in_sample_axes(tensor: Expr) -> Expr:
             turned = self._orientation * ufl.sym(tensor) * self._orientation.T
@@ -177,8 +182,7 @@ class Grains:
         if not hasattr(self, "_gradient_form"):
             self._system = self.patch.constant(np.zeros(self.material.lattice.n_systems))
             change = fem.Function(self._scalars)
-            gradient = ufl.grad(self._slip) + ufl.outer(self._system, ufl.grad(change))
-            energy = self._stored_energy(ufl.sym(self._total_distortion), self._slip, gradient)
+            energy = self._stored_energy(self.energy.field, ufl.outer(self._system, ufl.grad(change)))
             self._gradient_form = compile_form(ufl.derivative(ufl.derivative(energy, change), change))
         matrix = fem.create_matrix(self._gradient_form)
         places = self._slip_places[np.argsort(self._scalar_dofs)]

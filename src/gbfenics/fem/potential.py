@@ -14,6 +14,7 @@ from gbfenics.fem.loading import Loading
 from gbfenics.fem.model import Model
 from gbfenics.fem.state import State
 from gbfenics.fem.subdomain import Subdomain
+from gbfenics.fem.terms import Term
 from gbfenics.fem.unknowns import Unknowns
 from gbfenics.laws.boundary_resistance import resistance_of_pairs
 from gbfenics.parallel import together
@@ -69,10 +70,10 @@ class Potential:
         self.boundaries = None
         if len(subdomain.facets):
             self.boundaries = Boundaries(self.unknowns, model, self.resistances, self.misorientations_deg)
-        parts = [*self.phases, *filter(None, [self.boundaries])]
+        parts: list[Grains | Boundaries] = [*self.phases, *filter(None, [self.boundaries])]
         self.energies = [part.energy for part in parts if part.energy is not None]
         self.dissipations = [part.dissipation for part in parts if part.dissipation is not None]
-        self.terms = [*self.energies, *self.dissipations]
+        self.terms: list[Term] = [*self.energies, *self.dissipations]
 
     def start_step(self, step: Step, guess: Floats) -> None:
         """Writes the prescribed increments into `guess`."""
@@ -98,21 +99,19 @@ class Potential:
             dissipation.move_to(self._increment.array)
 
     def value(self) -> float:
-        stored = sum(term.value() for term in self.energies)
         work = self._applied_forces @ self._increment.array[: len(self._applied_forces)]
-        rest = sum(term.value() for term in self.dissipations) - work
-        self._stored_energy, rest = self.comm.allreduce(np.array([stored, rest]))
-        return float(self._stored_energy + rest)
+        return float(self.comm.allreduce(sum(term.value() for term in self.terms) - work))
 
     @property
     def energy_scale(self) -> float:
-        """The largest stored energy so far, that of the last `value` included."""
+        """The largest stored energy so far, that at the last `gradient` included."""
         return max(self.state.peak_energy, self._stored_energy)
 
     def gradient(self, out: Floats) -> None:
         self._out.array[:] = 0
         for term in self.terms:
-            term.add_gradient(self._out.array)
+            term.space.scatter_add(term.gradient(), self._out.array)
+        self._stored_energy = self.comm.allreduce(sum(term.value() for term in self.energies))
         self._out.scatter_reverse(la.InsertMode.add)
         out[:] = self._out.array[: self.n_owned]
         self.internal_forces[:] = out[: len(self.internal_forces)]

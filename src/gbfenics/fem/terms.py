@@ -1,6 +1,8 @@
 """A term of J: an integral over a patch, with the derivatives that UFL finds for it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import ufl
@@ -9,6 +11,7 @@ from dolfinx.fem.petsc import assemble_matrix
 from scipy import sparse
 
 from gbfenics.arrays import Floats, Integers
+from gbfenics.fem.assembler import Assembler
 from gbfenics.fem.compiler import compile_form
 from gbfenics.fem.patch import Space
 
@@ -36,61 +39,45 @@ class SlipLayout:
 
 
 class Term:
-    """The integral `functional` of the function `field`.
+    """An integral over a patch that depends on the function `field`.
 
     Attributes:
         is_quadratic: The tangent is the same in every state.
         diagonal_share: What turns row sums of the tangent into its diagonal; 1 for nodal quadrature.
     """
 
-    def __init__(
-        self,
-        space: Space,
-        field: fem.Function,
-        functional: ufl.Form,
-        slips: SlipLayout,
-        *,
-        is_quadratic: bool,
-        diagonal_share: float,
-    ) -> None:
-        self.space, self.field, self.slips = space, field, slips
-        self.is_quadratic, self.diagonal_share = is_quadratic, diagonal_share
-        self._test = ufl.TestFunction(space.functions)
-        self._residual = ufl.derivative(functional, field, self._test)
-        hot = isinstance(self, Energy)
-        self._value_form, self._residual_form = (
-            compile_form(functional),
-            compile_form(self._residual, hot=hot),
-        )
-        self.last_gradient = np.zeros(len(space.places))
-        self._product = np.zeros(len(space.places))
+    _value: Assembler
+    _residual: Assembler
+    _tangent: Assembler
+    _action: ufl.Form
 
-    def _set_tangent(self, action: ufl.Form, direction: fem.Function) -> None:
-        self._action, self._direction = action, direction
-        self._action_form = compile_form(action, hot=True)
+    def __init__(
+        self, space: Space, slips: SlipLayout, *, is_quadratic: bool, diagonal_share: float
+    ) -> None:
+        self.space, self.slips = space, slips
+        self.is_quadratic, self.diagonal_share = is_quadratic, diagonal_share
+        self.field, self._direction = fem.Function(space.functions), fem.Function(space.functions)
+        self._test = ufl.TestFunction(space.functions)
+        self._gradient, self._product = np.zeros((2, len(space.places)))
 
     def move_to(self, unknowns: Floats) -> None:
         self.space.gather(unknowns, self.field)
 
     def value(self) -> float:
-        return fem.assemble_scalar(self._value_form)
+        return self._value.scalar()
 
-    def add_gradient(self, out: Floats) -> None:
-        self.last_gradient[:] = 0
-        fem.assemble_vector(self.last_gradient, self._residual_form)
-        self.space.scatter_add(self.last_gradient, out)
+    def gradient(self) -> Floats:
+        """On the dofs of the patch."""
+        return self._residual.vector(self._gradient)
 
     def linearise(self) -> None:
-        """Fix the tangent at the present state."""
+        """Fixes the tangent at the present state."""
+        if not self.is_quadratic:
+            self._tangent.repack()
 
     def add_tangent_product(self, direction: Floats, out: Floats) -> None:
         self.space.gather(direction, self._direction)
-        self.space.scatter_add(self._apply_tangent(), out)
-
-    def _apply_tangent(self) -> Floats:
-        self._product[:] = 0
-        fem.assemble_vector(self._product, self._action_form)
-        return self._product
+        self.space.scatter_add(self._tangent.vector(self._product), out)
 
     def nodal_blocks(self) -> Floats:
         """How the slips at each node couple without their gradients: the response to uniform slips."""
@@ -99,38 +86,51 @@ class Term:
         for column, uniform in zip(blocks, dofs.T, strict=True):
             self._direction.x.array[:] = 0
             self._direction.x.array[uniform] = self.diagonal_share
-            np.take(self._apply_tangent(), dofs, out=column)
+            np.take(self._tangent.vector(self._product), dofs, out=column)
         return blocks.transpose(1, 0, 2)
 
     def assembled_tangent(self) -> sparse.csr_array:
-        if not hasattr(self, "_matrix_form"):
-            self._matrix_form = compile_form(ufl.derivative(self._action, self._direction))
         matrix = assemble_matrix(self._matrix_form)
         matrix.assemble()
         starts, columns, values = matrix.getValuesCSR()
         matrix.destroy()
         return sparse.csr_array((values, columns, starts), shape=(len(starts) - 1,) * 2)
 
+    @cached_property
+    def _matrix_form(self) -> fem.Form:
+        return compile_form(ufl.derivative(self._action, self._direction))
+
 
 class Energy(Term):
-    """A stored energy. Its field holds the totals at the end of the step."""
+    """A stored energy, `functional(field)`. Its field holds the totals at the end of the step."""
 
     def __init__(
         self,
         space: Space,
-        field: fem.Function,
-        functional: ufl.Form,
+        functional: Callable[[fem.Function], ufl.Form],
         slips: SlipLayout,
         *,
         is_quadratic: bool,
         diagonal_share: float,
     ) -> None:
-        super().__init__(
-            space, field, functional, slips, is_quadratic=is_quadratic, diagonal_share=diagonal_share
-        )
-        direction = fem.Function(space.functions)
+        super().__init__(space, slips, is_quadratic=is_quadratic, diagonal_share=diagonal_share)
+        energy = functional(self.field)
+        residual = ufl.derivative(energy, self.field, self._test)
+        self._residual = Assembler(residual, self.field, unroll=is_quadratic)
         if is_quadratic:
-            # The residual is linear, so its kernel serves twice.
-            self._set_tangent(ufl.replace(self._residual, {field: direction}), direction)
+            # The residual is linear, so its kernel serves as the tangent, and gives the value too.
+            self._action = ufl.derivative(functional(self._direction), self._direction, self._test)
         else:
-            self._set_tangent(ufl.derivative(self._residual, field, direction), direction)
+            self._action = ufl.derivative(residual, self.field, self._direction)
+            self._value = Assembler(energy, self.field)
+        self._tangent = Assembler(self._action, self._direction, unroll=is_quadratic)
+        self._gradient_point = np.full(len(space.places), np.nan)
+
+    def value(self) -> float:
+        return float(self.gradient() @ self.field.x.array) / 2 if self.is_quadratic else super().value()
+
+    def gradient(self) -> Floats:
+        if not np.array_equal(self._gradient_point, self.field.x.array):
+            self._gradient_point[:] = self.field.x.array
+            super().gradient()
+        return self._gradient

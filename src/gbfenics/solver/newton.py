@@ -27,6 +27,8 @@ MAX_LINEAR_ITERATIONS = 5000
 # A step may raise J above the last value, though not above the largest of this many.
 LINE_SEARCH_MEMORY = 4
 ROUND_OFF = 1e-13
+# Each linear solve of a nonlinear step reduces the residual by this factor.
+FORCING = 0.1
 
 
 @dataclass(frozen=True)
@@ -81,13 +83,15 @@ class Newton:
         self.snes.ksp.pc.setPythonContext(_Shell(self._preconditioner.apply, "preconditioner"))
         self.snes.setFromOptions()
         self.snes.setConvergenceTest(self._converged)
-        self.snes.setLineSearchPreCheck(self._shorten)
+        if not problem.is_quadratic:
+            self.snes.setLineSearchPreCheck(self._shorten)
 
     def solve(self, x: Floats) -> Outcome:
         """Improves `x` in place, and leaves the problem with its last gradient taken there."""
         self._values: list[float] = []
         self._norm = self._floor = 0.0
         self._x.array[:] = x
+        failure: str | None
         try:
             self.snes.solve(None, self._x)
         except np.linalg.LinAlgError:
@@ -110,14 +114,8 @@ class Newton:
         if snes.getIterationNumber() == 0:
             self._norm = self._residual_norm()
             self._floor = ROUND_OFF * self._norm
-        scale = math.sqrt(2 * self._problem.energy_scale)
-        if self._problem.is_quadratic:
-            forcing = 0.0 if scale and (snes.getIterationNumber() or self._has_history) else 1e-3
-        else:
-            forcing = FORCING
+        forcing = 0.0 if self._problem.is_quadratic and self._problem.energy_scale else FORCING
         snes.ksp.setTolerances(rtol=0, atol=max(forcing * self._norm, self._target / 2))
-
-    _has_history = False
 
     @property
     def _target(self) -> float:
@@ -133,7 +131,6 @@ class Newton:
         if iteration > 0:
             self._norm = self._residual_norm()
             if self._norm <= self._target < math.inf:
-                self._has_history = True
                 return Reason.CONVERGED_FNORM_RELATIVE
         return Reason.DIVERGED_MAX_IT if iteration >= snes.max_it else Reason.CONVERGED_ITERATING
 
@@ -142,7 +139,7 @@ class Newton:
         problem = self._problem
         with STOPWATCH.phase("line_search"):
             if not self._values:
-                self._values.append(math.inf if problem.is_quadratic else problem.value())
+                self._values.append(problem.value())
             highest = max(self._values[-LINE_SEARCH_MEMORY:])
             for _ in range(30):
                 problem.move_to(x.array_r - step.array_r)
@@ -160,9 +157,6 @@ class Newton:
         self.options.clear()
 
 
-FORCING = 0.1
-
-
 def _in_words(snes: PETSc.SNES) -> str | None:
     reason = snes.getConvergedReason()
     if reason == Reason.CONVERGED_FNORM_RELATIVE:
@@ -170,7 +164,8 @@ def _in_words(snes: PETSc.SNES) -> str | None:
     if reason in (Reason.DIVERGED_MAX_IT, Reason.CONVERGED_ITS):
         return f"Newton's method had not converged after {snes.getIterationNumber()} iterations"
     if reason == Reason.DIVERGED_LINEAR_SOLVE:
-        return f"the linear solver stopped with {_name(PETSc.KSP.ConvergedReason, snes.ksp.getConvergedReason())}"
+        name = _name(PETSc.KSP.ConvergedReason, snes.ksp.getConvergedReason())
+        return f"the linear solver stopped with {name}"
     return f"SNES stopped with {_name(Reason, reason)}"
 
 
