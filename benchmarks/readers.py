@@ -1,5 +1,7 @@
 """Time each reader on a cube of hexahedra at several sizes, to show that the cost is linear.
 
+Times are CPU seconds of this process. The last column is 1 where the cost of a cell does not grow.
+
 python benchmarks/readers.py [--edges 25 50 100] [--formats abaqus numpy]
 """
 
@@ -109,9 +111,9 @@ def seconds_to_read(name: str, edge: int) -> float:
     image = block_grains(edge)
     with tempfile.TemporaryDirectory() as folder:
         write(path := Path(folder, f"cube{suffix}"), image)
-        start = time.perf_counter()
+        start = time.process_time()
         grains = read_microstructure(path, size=1 if name == "numpy" else None)
-        seconds = time.perf_counter() - start
+        seconds = time.process_time() - start
     if (len(grains.cells), grains.n_grains) != (image.size, image.max()):
         raise SystemExit(f"{name}: read {grains}, but wrote {image.size} cells in {image.max()} grains")
     return seconds
@@ -124,12 +126,17 @@ def main() -> None:
     parser.add_argument("--edges", nargs="+", type=int, default=[25, 50, 100], help="cells along an edge")
     parser.add_argument("--formats", nargs="+", choices=WRITERS, default=list(WRITERS))
     args = parser.parse_args()
-    print("| Format |", *(f"{edge**3:,} cells |" for edge in args.edges))
-    print("|---" * (len(args.edges) + 1) + "|")
+    print(
+        "| Format |",
+        *(f"{edge**3:,} cells |" for edge in args.edges),
+        "Cost of a cell, last size over first |",
+    )
+    print("|---" * (len(args.edges) + 2) + "|")
     for name in args.formats:
         seconds_to_read(name, GRAIN_EDGE)  # The first call imports the libraries.
-        times = [(seconds_to_read(name, edge), edge**3) for edge in args.edges]
-        print(f"| {name} |", *(f"{t:.2f} s, {1e6 * t / n:.1f} µs a cell |" for t, n in times), flush=True)
+        times = [seconds_to_read(name, edge) for edge in args.edges]
+        growth = times[-1] / times[0] * (args.edges[0] / args.edges[-1]) ** 3
+        print(f"| {name} |", *(f"{seconds:.3f} s |" for seconds in times), f"{growth:.2f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
@@ -59,12 +60,12 @@ def decode(data: bytes, *, partial: bool = False) -> str:
             line = data[: error.start].decode(encoding).count("\n") + 1
             raise InputError(f"line {line}: damaged {encoding} text; save the file again as UTF-8") from None
     else:
-        data = data.removeprefix(codecs.BOM_UTF8)
         try:
             text = data.decode("utf-8")
         except UnicodeDecodeError:
             # Keys and numbers are ASCII in every legacy code page, so only comments and names can suffer.
-            text = data.decode("cp1252", errors="replace")
+            # Byte by byte, so that one such comment does not spoil a UTF-8 file name beside it.
+            text = data.decode("utf-8", errors="surrogateescape").translate(_WESTERN)
     # DOS editors end a file with Ctrl-Z.
     text = text.lstrip("\ufeff").removesuffix("\x1a")
     if "\r" in text:

@@ -4,6 +4,7 @@ import base64
 import itertools
 import zlib
 
+import h5py
 import numpy as np
 from scipy.spatial import ConvexHull
 
@@ -115,6 +116,8 @@ material:
 """
 
 IMAGE = np.arange(24).reshape(2, 3, 4) % 5 % 3
+FEATURES = IMAGE + 1
+ORIGIN, SPACING = [1, 2, 3], [0.5, 2, 3]
 
 
 def vti(image=IMAGE):
@@ -129,6 +132,22 @@ def vti(image=IMAGE):
 {base64.b64encode(header).decode()}{base64.b64encode(packed).decode()}
 </DataArray></CellData></Piece></ImageData></VTKFile>
 """
+
+
+def dream3d(path, version=8, image=FEATURES, **arrays):
+    geometry = {"DIMENSIONS": image.shape, "ORIGIN": np.float32(ORIGIN), "SPACING": np.float32(SPACING)}
+    with h5py.File(path, "w") as file:
+        volume = file.create_group("DataContainers/Volume" if version == 7 else "DataStructure/Volume")
+        for key, values in geometry.items():
+            if version == 7:
+                volume[f"_SIMPL_GEOMETRY/{key}"] = values
+            else:
+                volume.attrs[f"_{key}"] = values
+        volume["Cells/FeatureIds"] = image.T[..., None]
+        volume["Features/Phases"] = [[0], [1], [2], [1]]
+        for name, values in arrays.items():
+            volume[f"{'Features' if values.ndim == 2 else 'Cells'}/{name}"] = values
+    return path
 
 
 def image_of(grains, origin, spacing):

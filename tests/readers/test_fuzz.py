@@ -8,9 +8,24 @@ import os
 import random
 import re
 
+import h5py
 import numpy as np
 import pytest
-from readers.samples import ABAQUS, IMAGE, MATERIAL, assert_solvable, neper, noted, section, vti
+from readers.samples import (
+    ABAQUS,
+    ABAQUS_MESH,
+    IMAGE,
+    MATERIAL,
+    assert_solvable,
+    bicrystal,
+    dream3d,
+    neper,
+    noted,
+    section,
+    vti,
+    words,
+    write,
+)
 
 from gbfenics.errors import InputError
 from gbfenics.microstructure.readers import read_microstructure, read_orientations
@@ -45,14 +60,14 @@ def damaged(data, generator):
     return data
 
 
-def fuzz(path, data, read):
+def fuzz(path, data, read, named=None):
     refused = 0
     for seed in range(ROUNDS):
         path.write_bytes(damaged(data, random.Random(seed)))
         try:
             read(path)
         except InputError as error:
-            assert str(error).startswith(str(path)), f"seed {seed}"
+            assert str(error).startswith(str(named or path)), f"seed {seed}"
             refused += 1
         except Exception as error:
             error.add_note(f"seed {seed}")
@@ -71,7 +86,20 @@ def array_bytes(save):
     return file.getvalue()
 
 
+def stored_as(attributes, text="", appended=b""):
+    """The image without compression, in another of VTK's formats."""
+    head = re.sub(r' compressor="\w+"|format="binary">.*', "", vti(), flags=re.DOTALL)
+    tags = f"{head}{attributes}>{text}</DataArray></CellData></Piece></ImageData>"
+    return tags.encode() + appended + b"</VTKFile>"
+
+
+RAW = np.uint32(8 * IMAGE.size).tobytes() + IMAGE.astype("<i8").tobytes()
 MESHES = {
+    "utf-16.msh": neper().encode("utf-16"),
+    "ascii.vti": stored_as('format="ascii"', words(*IMAGE.ravel())),
+    "raw.vti": stored_as(
+        'format="appended" offset="0"', "", b'<AppendedData encoding="raw">_%b</AppendedData>' % RAW
+    ),
     "neper.msh": neper().encode(),
     "parts.inp": ABAQUS.encode(),
     "grid.vti": vti().encode(),
@@ -86,6 +114,8 @@ TABLES = {
     "bare.txt": ("**\n1 0.1 0.2 0.3\n2 0.4 0.5 0.6\n3 1 2 3\n", "rodrigues"),
     "axes.txt": ("0 0 1 30\n0.6 0.8 0 45\n", "axis_angle_deg"),
     "matrices.txt": ("1 0 0 0 1 0 0 0 1\n0 0 1 1 0 0 0 1 0\n", "matrix"),
+    "blocks.txt": ("1 0 0\n0 1 0\n0 0 1\n\n0 0 1\n1 0 0\n0 1 0\n", "matrix"),
+    "extra.txt": ("at 5 °C\nq0 q1 q2 q3 n\n1 0 0 0 1\n0 1 0 0 2\n", "quaternion"),
     "fepx.ori": (section("ElsetOrientations", "2 quaternion", "1 1 0 0 0", "2 0 1 0 0"), None),
 }
 
@@ -110,6 +140,42 @@ def test_tables(tmp_path, name):
     text, descriptor = TABLES[name]
 
     def read(path):
-        np.testing.assert_allclose(np.linalg.det(read_orientations(path, descriptor=descriptor)), 1)
+        direction = "crystal_to_sample" if descriptor == "matrix" else None
+        matrices = read_orientations(path, descriptor=descriptor, direction=direction)
+        np.testing.assert_allclose(np.linalg.det(matrices), 1)
 
     fuzz(tmp_path / name, text.encode(), read)
+
+
+def test_included_files(tmp_path):
+    main = write(tmp_path, "a.inp", ABAQUS.replace(ABAQUS_MESH, "*Include, input=mesh.inc\n"))
+    fuzz(tmp_path / "mesh.inc", ABAQUS_MESH.encode(), lambda _: read_mesh(main), named=main)
+
+
+def test_phase_files(tmp_path):
+    mesh, text = write(tmp_path, "a.msh", bicrystal()), section("Groups", "elset", 2, "1 2", "2 1")
+    fuzz(tmp_path / "a.phase", text.encode(), lambda path: read_microstructure(mesh, phase_file=path))
+
+
+def test_dream3d_arrays(tmp_path):
+    """HDF5 parses the bytes, so the damage is to what they hold."""
+    names = ["Cells/FeatureIds", "Features/EulerAngles", "Features/Phases", "Ensembles/CrystalStructures"]
+    names += [f"_SIMPL_GEOMETRY/{key}" for key in ("DIMENSIONS", "ORIGIN", "SPACING")]
+    shapes = [(), (0,), (3,), (4,), (4, 1), (4, 3), (2, 3), (4, 3, 2), (4, 3, 2, 1), (4, 3, 2, 3)]
+    values = [0, 1, -1, 2**40, -(2**62), np.uint64(2**64 - 1), 0.5, 1e308, np.nan, np.inf, b"a", True, 1j]
+    refused = 0
+    for seed in range(ROUNDS):
+        generator = random.Random(seed)
+        path = dream3d(tmp_path / "a.dream3d", 7, EulerAngles=np.ones((4, 3)))
+        with h5py.File(path, "a") as file:
+            volume, name = file["DataContainers/Volume"], generator.choice(names)
+            shape = generator.choice(
+                [generator.choice(shapes), volume[name].shape if name in volume else (3,)]
+            )
+            volume.pop(name, None)
+            volume[name] = np.full(shape, generator.choice(values))
+        try:
+            read_mesh(path)
+        except InputError:
+            refused += 1
+    assert 0 < refused < ROUNDS

@@ -8,7 +8,7 @@ import sys
 
 import numpy as np
 import pytest
-from readers.samples import IMAGE, MATERIAL, bicrystal, msh, neper, turn, write
+from readers.samples import IMAGE, MATERIAL, bicrystal, msh, neper, section, turn, write
 
 from gbfenics.errors import InputError
 from gbfenics.microstructure import inspection
@@ -51,6 +51,24 @@ def test_tables_and_arrays_are_inspected_alone(tmp_path):
     np.save(path := tmp_path / "a.npy", IMAGE)
     assert "must give size" in inspect(path)
     assert "x from 0 to 7" in inspect(path, "--size", 7)
+    phases = write(tmp_path, "a.phase", section("Groups", "elset", 2, "1 2", "2 1"))
+    assert [grain["phase"] for grain in json.loads(inspect(phases, "--json"))["grains"]] == [2, 1]
+    moose = write(tmp_path, "a.tex", "Texture File\n\nby hand\nB 1\n10 20 30 1\n")
+    assert "ids from 0 to 0" in inspect(moose)
+
+
+def test_a_missing_fact_is_asked_for_by_its_flag(tmp_path):
+    table = write(tmp_path, "a.txt", "0.5 10 20 30 7\n")
+    with pytest.raises(InputError, match="see --descriptor"):
+        inspect(table)
+    with pytest.raises(InputError, match="see --columns, --id-column"):
+        inspect(table, "--descriptor", "bunge_deg")
+    assert "7 to 7" in inspect(table, "--descriptor", "bunge_deg", "--columns", 2, 3, 4, "--id-column", 5)
+
+
+def test_box_faces_without_area_are_pointed_out(tmp_path):
+    triangle = write(tmp_path, "a.msh", msh([(0, 0), (1, 0), (0, 1)], [(2, 1, (1, 2, 3))]))
+    assert "no flat face at xmax, ymax" in inspect(triangle)
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from readers.samples import bunge, neper, noted, turn, words, write
+from readers.samples import bicrystal, bunge, neper, noted, section, turn, words, write
 
 from gbfenics.errors import InputError
 from gbfenics.microstructure.readers import read_microstructure, read_orientations
@@ -39,7 +39,9 @@ def read(tmp_path):
 )
 def test_descriptors(read, descriptor, row, expected):
     for text in (words(*row), words(7, *row)):
-        np.testing.assert_allclose(read(text, descriptor=descriptor), [expected], atol=1e-12)
+        direction = "crystal_to_sample" if descriptor == "matrix" else None
+        found = read(text, descriptor=descriptor, direction=direction)
+        np.testing.assert_allclose(found, [expected], atol=1e-12)
     inverse = read(words(*row), descriptor=descriptor, direction="sample_to_crystal")
     np.testing.assert_allclose(inverse, [expected.T], atol=1e-12)
 
@@ -63,6 +65,9 @@ SAVED = {
     "text with separators": NAMED.replace("phi2", "phi2,note")
     .replace("125\n", "125,a;b\tc\n")
     .replace("5\n", "5,\n"),
+    "a title on the convention": "Passive Bunge angles, from sample to crystal\n" + NAMED,
+    "radians under a temperature": "Angles in radians; 500 °C\nphi1 Phi phi2\n"
+    + "".join(words(*np.radians(row)) + "\n" for row in ANGLES),
     "vpsc": "Texture\n1.0 1.0 1.0\n\nB 3\n" + BARE.replace("\n", " 0.333\n"),
     "vpsc kocks": "\n\n\nK 3\n" + "".join(f"{a - 90} {b} {90 - c} 1\n" for a, b, c in ANGLES),
     "dream3d": "3\nFeature_ID,AxisEulerAngles_0,EulerAngles_0,EulerAngles_1,EulerAngles_2\n"
@@ -93,6 +98,12 @@ def test_bare_tables_need_a_descriptor(read, text):
     np.testing.assert_allclose(read(text, descriptor="bunge_deg"), EXPECTED, atol=1e-12)
 
 
+def test_a_matrix_may_take_three_lines(read):
+    text = "\n\n".join("\n".join(words(*row) for row in matrix.T) for matrix in EXPECTED)
+    found = read(text, descriptor="matrix", direction="sample_to_crystal")
+    np.testing.assert_allclose(found, EXPECTED, atol=1e-12)
+
+
 def test_columns_by_number_and_by_name(read):
     text = "area;a;b;c;label\n" + "".join(f"0.5;{a};{b};{c};{9 - n}\n" for n, (a, b, c) in enumerate(ANGLES))
     with pytest.raises(InputError, match="give columns"):
@@ -118,7 +129,25 @@ def test_columns_by_number_and_by_name(read):
         (BARE, {"descriptor": "quaternion"}, "needs 4 numbers"),
         ("1 0.5 0.5 0.5\n", {"descriptor": "quaternion"}, "not a unit quaternion"),
         ("30.5 0 0 1\n", {"descriptor": "axis_angle_deg"}, "axis first"),
-        ("1 0 0 0 1 0 0 0 -1\n", {"descriptor": "matrix"}, "not a rotation"),
+        (
+            "1 0 0 0 1 0 0 0 -1\n",
+            {"descriptor": "matrix", "direction": "crystal_to_sample"},
+            "not a rotation",
+        ),
+        ("0 0 1 1 0 0 0 1 0\n", {"descriptor": "matrix"}, "transpose; give direction"),
+        ("rodrigues:active\n.1 .2 .3\n", {"descriptor": "rodrigues"}, "line 1: .*give direction"),
+        ("# sample to crystal\nr_x r_y r_z\n.1 .2 .3\n", {}, "line 1: .*give direction"),
+        ("euler-bunge:passive\n" + BARE, {"descriptor": "bunge_deg"}, "line 1: .*give direction"),
+        ("Kocks angles\n" + NAMED, {}, "line 1: speaks of Kocks"),
+        ("Annealed at 500 °C\nphi1 Phi phi2\n1 2 3\n", {}, "degrees or radians"),
+        ("Turned by 1 rad\nphi1 Phi phi2\n1 2 3\n", {}, "degrees or radians"),
+        ("phi1 Phi phi2\n1 2 3\n12.566 12.566 12.566\n", {}, "degrees or radians"),
+        ("phi1 Phi phi2\nrad rad rad\n1 2 3\n", {"descriptor": "bunge_deg"}, "marks its angles as radians"),
+        ("q1 q2 q3 w\n0.6 0 0 0.8\n", {"descriptor": "quaternion"}, "'w' does not stand"),
+        ("q1 q2 q3 q0\n0.6 0 0 0.8\n", {"descriptor": "quaternion_scalar_last"}, "give columns"),
+        ("angle h k l\n10 0 0 1\n", {"descriptor": "axis_angle_deg"}, "'angle' does not stand"),
+        ("phi1,Phi,phi2,label\n10,20,30,2\n40,50,60,1\n", {}, "give id_column = 4"),
+        ("B 3\n1 10 20 30 1\n2 10 20 30 1\n3 10 20 30 1\n", {}, "column 1 counts the rows"),
         ("0 10 20 1\n45 10 20 1\n", {"descriptor": "bunge_deg"}, "give columns"),
         (NAMED.replace("\n2,", "\n1,"), {}, "line 3: grain 1 was listed before"),
         (NAMED.replace("45.0", ""), {}, "line 3: an empty cell"),
@@ -172,3 +201,17 @@ def test_a_table_replaces_the_orientations_and_phases_of_a_mesh(tmp_path):
     np.testing.assert_allclose(grains.orientations, [np.eye(3), CYCLE], atol=1e-12)
     assert grains.phases.tolist() == [3, 4]
     assert noted(grains, "replace those in the mesh")
+
+
+def test_a_table_may_mean_the_tags_or_the_names_of_groups(tmp_path):
+    def mesh(first, second):
+        names = section("PhysicalNames", 2, f'3 1 "grain{first}"', f'3 2 "grain{second}"')
+        return write(tmp_path, "a.msh", bicrystal(names))
+
+    table = write(tmp_path, "a.txt", "r_x r_y r_z\n0 0 0\n1 1 1\n")
+    with pytest.raises(InputError, match="give ids_from"):
+        read_microstructure(mesh(2, 1), orientations=table)
+    for names, ids_from, row in (((2, 1), "tags", 0), ((2, 1), "names", 1), ((0, 1), None, 0)):
+        grains = read_microstructure(mesh(*names), orientations=table, ids_from=ids_from)
+        of_first_cell = grains.orientations[grains.grain_ids == grains.cell_grains[0]]
+        np.testing.assert_allclose(of_first_cell, [[np.eye(3), CYCLE][row]], atol=1e-12)

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -70,3 +71,10 @@ def test_refusals(name):
     line = FACTS[name].get("bad_line")
     with pytest.raises(InputError, match=f"line {line}:" if line else "EBSD map|PRISMS voxel grid"):
         read_microstructure(Path(FOLDER, name))
+
+
+@pytest.mark.parametrize("name", [name for name in FACTS if name.endswith(".phase")])
+def test_phase_files(name):
+    path = Path(FOLDER, name)
+    phases = read_microstructure(path.with_suffix(".msh"), phase_file=path).phases
+    assert Counter(map(str, phases)) == FACTS[name]["grains_per_phase"]

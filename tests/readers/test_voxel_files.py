@@ -1,15 +1,17 @@
 """DAMASK, DREAM.3D and NumPy grids."""
 
-import h5py
 import numpy as np
 import pytest
 from readers.samples import (
     IMAGE,
     MATERIAL,
+    ORIGIN,
+    SPACING,
     assert_fills_its_box,
     assert_solvable,
     bicrystal,
     bunge,
+    dream3d,
     image_of,
     turn,
     vti,
@@ -19,10 +21,8 @@ from readers.samples import (
 from gbfenics.errors import InputError
 from gbfenics.microstructure.readers import read_microstructure, read_orientations
 
-ORIGIN, SPACING = [1, 2, 3], [0.5, 2, 3]
 MATERIALS = [np.eye(3), turn("x", 30), turn("z", 90)]
 ANGLES = np.array([[0, 0, 0], [10, 20, 30], [200, 100, 50], [70, 5, 300]])
-FEATURES = IMAGE + 1
 
 
 def test_damask_grids_count_materials_from_0_and_meshes_from_1(tmp_path):
@@ -105,22 +105,6 @@ def test_faults_in_an_image(tmp_path, text, fault):
 def test_faults_in_a_material_file(tmp_path, old, new, fault):
     with pytest.raises(InputError, match=fault):
         read_orientations(write(tmp_path, "material.yaml", MATERIAL.replace(old, new)))
-
-
-def dream3d(path, version, image=FEATURES, **arrays):
-    geometry = {"DIMENSIONS": image.shape, "ORIGIN": np.float32(ORIGIN), "SPACING": np.float32(SPACING)}
-    with h5py.File(path, "w") as file:
-        volume = file.create_group("DataContainers/Volume" if version == 7 else "DataStructure/Volume")
-        for key, values in geometry.items():
-            if version == 7:
-                volume[f"_SIMPL_GEOMETRY/{key}"] = values
-            else:
-                volume.attrs[f"_{key}"] = values
-        volume["Cells/FeatureIds"] = image.T[..., None]
-        volume["Features/Phases"] = [[0], [1], [2], [1]]
-        for name, values in arrays.items():
-            volume[f"{'Features' if values.ndim == 2 else 'Cells'}/{name}"] = values
-    return path
 
 
 @pytest.mark.parametrize("version", [7, 8])

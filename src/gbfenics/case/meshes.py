@@ -1,45 +1,52 @@
 """The tables [mesh] and [orientations]."""
 
+import os
+import re
 from pathlib import Path
 from typing import Any
 
 from gbfenics.arrays import Floats
 from gbfenics.case.document import Table
-from gbfenics.case.tables import build, choose, keys_of, require_known
+from gbfenics.case.tables import build, choose, require_known
 from gbfenics.crystal.orientations import euler_orientations, random_orientations, textured_orientations
 from gbfenics.errors import InputError, located, require_count
-from gbfenics.microstructure import generators, readers
+from gbfenics.microstructure import generators
 from gbfenics.microstructure.polycrystal import Microstructure
+from gbfenics.microstructure.readers import mesh_files, table_files
+from gbfenics.microstructure.readers.options import MESH_OPTIONS, TABLE_OPTIONS, TableOptions, options_spelt
+from gbfenics.microstructure.readers.source import Reading
 
 KINDS: dict[str, Any] = {
     "box": generators.box,
     "bicrystal": generators.bicrystal,
     "voronoi": generators.voronoi,
     "voxel_voronoi": generators.voxel_voronoi,
-    "file": readers.read_microstructure,
+    "file": mesh_files.read_mesh,
 }
 SOURCES = ("euler_deg", "euler_rad", "file", "random_seed")
 TEXTURE_KEYS = ("around_euler_deg", "spread_deg")
+COMMON_KEYS = ("kind", "scale", "phases")
+FILE_KEYS = ("path", "phase_file", *MESH_OPTIONS)
 
 
 def read_mesh(mesh: Table, orientations: Table | None, folder: Path) -> Microstructure:
     kind = choose("mesh", mesh, "kind", KINDS)
-    if orientations is not None:
-        _check_orientation_keys(orientations)
-    handled = ["kind", "scale", "phases"]
-    if mesh["kind"] == "file":
-        microstructure = _read_file(mesh, orientations, folder, handled)
-    else:
-        microstructure = build("mesh", mesh, kind, handled=handled, orientations=None)
-    if orientations is not None and not (mesh["kind"] == "file" and "file" in orientations):
-        matrices = _orientations(orientations, microstructure, folder)
-        source = next(name for name in SOURCES if name in orientations)
-        if len(matrices) != microstructure.n_grains:
-            raise InputError(
-                f"orientations.{source}: {len(matrices)} given for {microstructure.n_grains} grains; give one for each"
+    _check_keys(mesh, orientations)
+    with options_spelt(lambda name: f"{'orientations' if name in TABLE_OPTIONS else 'mesh'}.{name}"):
+        if mesh["kind"] == "file":
+            reading = _read_file(mesh, folder, own_orientations=orientations is None)
+        else:
+            reading = Reading.of(
+                build("mesh", mesh, kind, handled=COMMON_KEYS, orientations=None), mesh["kind"]
             )
-        microstructure = microstructure.with_orientations(matrices)
-    elif microstructure.orientations is None:
+        if orientations is not None:
+            _orient(reading, orientations, folder)
+        if "phase_file" in mesh:
+            path = _path("mesh.phase_file", mesh["phase_file"], folder)
+            with located("mesh.phase_file: "):
+                table_files.use_phase_file(reading, path)
+    microstructure = reading.microstructure
+    if microstructure.orientations is None:
         raise InputError(
             f"orientations: the mesh holds none; add [orientations] with one of: {', '.join(SOURCES)}"
         )
@@ -49,55 +56,66 @@ def read_mesh(mesh: Table, orientations: Table | None, folder: Path) -> Microstr
         return microstructure.scaled(mesh["scale"]) if "scale" in mesh else microstructure
 
 
-def _table_options() -> list[str]:
-    return [name for name in keys_of(readers.read_orientations) if name not in ("path", "grain_ids")]
-
-
-def _check_orientation_keys(table: Table) -> None:
-    require_known("orientations", table, [*SOURCES, *TEXTURE_KEYS, *_table_options()])
-    sources = [name for name in SOURCES if name in table]
+def _check_keys(mesh: Table, orientations: Table | None) -> None:
+    if misplaced := [name for name in TABLE_OPTIONS if name in mesh]:
+        raise InputError(f"mesh.{misplaced[0]}: it describes a table; move it to [orientations], beside file")
+    if "phases" in mesh and "phase_file" in mesh:
+        raise InputError("mesh.phases: it does not go with phase_file; remove one of them")
+    if orientations is None:
+        return
+    if misplaced := [name for name in FILE_KEYS if name in orientations and name != "path"]:
+        raise InputError(f"orientations.{misplaced[0]}: it describes the mesh; move it to [mesh]")
+    require_known("orientations", orientations, [*SOURCES, *TEXTURE_KEYS, *TABLE_OPTIONS])
+    sources = [name for name in SOURCES if name in orientations]
     if len(sources) != 1:
         raise InputError(f"orientations: give exactly one of: {', '.join(SOURCES)}")
-    companions = {"file": _table_options(), "random_seed": list(TEXTURE_KEYS)}.get(sources[0], [])
-    if stray := [name for name in table if name not in (*sources, *companions)]:
+    companions = {"file": TABLE_OPTIONS, "random_seed": TEXTURE_KEYS}.get(sources[0], ())
+    if stray := [name for name in orientations if name not in (*sources, *companions)]:
         raise InputError(f"orientations.{stray[0]}: it does not go with {sources[0]}; remove one of them")
 
 
 def _path(key: str, value: object, folder: Path) -> Path:
-    if not isinstance(value, str) or not value or "\0" in value:
+    if not isinstance(value, str) or not value:
         raise InputError(f"{key}: give the name of a file, in quotes")
-    path = folder / Path(value).expanduser()
+    # TOML reads the \n of "meshes\n20.msh" as a line break.
+    if re.search(r"[\x00-\x1f]", value):
+        raise InputError(f"{key}: {value!r} holds a control character; write the path with forward slashes")
+    path = folder / os.path.expanduser(value)
     # A case written on Windows.
-    return folder / value.replace("\\", "/") if "\\" in value and not path.exists() else path
+    return folder / value.replace("\\", "/") if "\\" in value and not os.path.exists(path) else path
 
 
-def _read_file(mesh: Table, orientations: Table | None, folder: Path, handled: list[str]) -> Microstructure:
-    options = [name for name in keys_of(readers.read_microstructure) if name not in ("path", "orientations")]
-    require_known("mesh", mesh, [*handled, "path", *options])
-    given = {name: mesh[name] for name in options if name in mesh}
-    if orientations is not None and "file" in orientations:
-        given |= {name: value for name, value in orientations.items() if name != "file"}
-        given["orientations"] = _path("orientations.file", orientations["file"], folder)
+def _read_file(mesh: Table, folder: Path, *, own_orientations: bool) -> Reading:
+    require_known("mesh", mesh, [*COMMON_KEYS, *FILE_KEYS])
     path = _path("mesh.path", mesh.get("path"), folder)
     with located("mesh.path: "):
-        return readers.read_microstructure(path, **given)
+        reading = mesh_files.read_mesh(path, **{name: mesh[name] for name in MESH_OPTIONS if name in mesh})
+        table_files.use_own_tables(reading, path, orientations=own_orientations)
+    return reading
 
 
-def _orientations(table: Table, microstructure: Microstructure, folder: Path) -> Floats:
+def _orient(reading: Reading, table: Table, folder: Path) -> None:
     if "file" in table:
         path = _path("orientations.file", table["file"], folder)
-        options = {name: value for name, value in table.items() if name != "file"}
+        with located("orientations."):
+            options = TableOptions(**{name: table[name] for name in TABLE_OPTIONS if name in table})
         with located("orientations.file: "):
-            return readers.read_orientations(path, grain_ids=microstructure.grain_ids, **options)
+            table_files.use_orientation_file(reading, path, options)
+        return
+    grains, source = reading.microstructure, next(name for name in SOURCES if name in table)
+    matrices = _given_or_drawn(table, grains.n_grains)
+    if len(matrices) != grains.n_grains:
+        raise InputError(
+            f"orientations.{source}: {len(matrices)} given for {grains.n_grains} grains; give one for each"
+        )
+    reading.microstructure = grains.with_orientations(matrices)
+    if reading.orientations is not None:
+        reading.note(f"The orientations from {source} replace those in the mesh.")
+
+
+def _given_or_drawn(table: Table, count: int) -> Floats:
     if "random_seed" not in table:
         return build("orientations", table, euler_orientations)
     require_count("orientations.random_seed", table["random_seed"], at_least=0)
     draw: Any = textured_orientations if len(table) > 1 else random_orientations
-    return build(
-        "orientations",
-        table,
-        draw,
-        handled=["random_seed"],
-        count=microstructure.n_grains,
-        seed=table["random_seed"],
-    )
+    return build("orientations", table, draw, handled=["random_seed"], count=count, seed=table["random_seed"])

@@ -11,14 +11,21 @@ from typing import Any
 import numpy as np
 
 from gbfenics.arrays import Floats, Integers
-from gbfenics.errors import InputError
-from gbfenics.microstructure.readers import damask, files
+from gbfenics.microstructure.faces import find_face
+from gbfenics.microstructure.polycrystal import Microstructure
 from gbfenics.microstructure.readers.descriptors import DESCRIPTORS, DIRECTIONS
 from gbfenics.microstructure.readers.formats import identify
 from gbfenics.microstructure.readers.lines import listed
-from gbfenics.microstructure.readers.table_body import TableOptions
+from gbfenics.microstructure.readers.mesh_files import MESHES, read_mesh
+from gbfenics.microstructure.readers.options import (
+    MESH_OPTIONS,
+    TABLE_OPTIONS,
+    TableOptions,
+    options_spelt,
+    refuse_options,
+)
+from gbfenics.microstructure.readers.table_files import read_grain_table, with_grain_tables
 
-_MESH_OPTIONS = ("grain_sets", "grain_array", "orientation_array", "void_id", "size", "spacing", "axes")
 _SHOWN_GRAINS = 10
 
 
@@ -34,18 +41,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--json", action="store_true", help="print JSON, with every grain")
     group = parser.add_argument_group(
-        "facts that a file may leave open", "In a case file, write _ for - in these names."
+        "facts that a file may leave open",
+        "In a case file, write _ for - in these names; those of a table go under [orientations].",
     )
 
     def option(name: str, **settings: Any) -> None:
-        group.add_argument(f"--{name.replace('_', '-')}", **settings)
+        group.add_argument(_flag(name), **settings)
         if "_" in name:
             # Messages name the keyword, so that spelling works here too.
             settings["help"] = argparse.SUPPRESS
             group.add_argument(f"--{name}", **settings)
 
     option("descriptor", metavar="NAME", help=f"what a table's numbers are: {', '.join(DESCRIPTORS)}")
-    option("direction", metavar="WAY", help=f"which way they turn: {' or '.join(DIRECTIONS)}")
+    option("direction", metavar="WAY", help=f"{' or '.join(DIRECTIONS)}; not for ordinary Euler angles")
     option(
         "columns", nargs="+", type=column, metavar="COLUMN", help="where they are: names, or numbers from 1"
     )
@@ -53,6 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     option("first_id", type=int, metavar="ID", help="the grain id of a table's first entry")
     option("phase_file", type=Path, metavar="FILE", help="a FEPX .phase file")
     option("grain_sets", nargs="+", metavar="PATTERN", help="the Abaqus sets or Gmsh groups that are grains")
+    option("ids_from", metavar="WHAT", help="tags or names, where a Gmsh group's two numbers differ")
     option("grain_array", metavar="NAME", help="the array of grain ids in a .vti, .dream3d or .npz file")
     option("orientation_array", metavar="NAME", help="the array of orientations in a .dream3d file")
     option("void_id", type=int, metavar="ID", help="the id of voxels that are empty space")
@@ -61,26 +70,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     option("axes", metavar="ORDER", help="the order of its indices: xyz or zyx")
 
 
+def _flag(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
 def run(args: argparse.Namespace) -> str:
-    kind = identify(args.file)
-    options = TableOptions(args.descriptor, args.direction, args.columns, args.id_column)
-    facts = _mesh_facts(args, kind, options) if kind in files.MESHES else _table_facts(args, options)
+    with options_spelt(_flag):
+        kind = identify(args.file)
+        options = TableOptions(**{name: getattr(args, name) for name in TABLE_OPTIONS})
+        facts = _mesh_facts(args, kind, options) if kind in MESHES else _table_facts(args, options)
     return json.dumps(facts) if args.json else _describe(args.file, facts)
 
 
 def _mesh_facts(args: argparse.Namespace, kind: str, options: TableOptions) -> dict[str, Any]:
-    given = {name: getattr(args, name) for name in _MESH_OPTIONS}
+    given = {name: getattr(args, name) for name in MESH_OPTIONS}
     given = {
         name: value[0] if isinstance(value, list) and len(value) == 1 else value
         for name, value in given.items()
     }
     unsized = kind == "numpy" and args.size is None and args.spacing is None
-    reading = files.read_mesh(args.file, **given | ({"spacing": 1} if unsized else {}))
+    reading = read_mesh(args.file, **given | ({"spacing": 1} if unsized else {}))
     if unsized:
         reading.note("Lengths are shown in voxels. A case must give size or spacing.")
-    solved = files.with_grain_tables(
-        reading, args.file, args.orientations, options, args.first_id, args.phase_file
-    )
+    solved = with_grain_tables(reading, args.file, args.orientations, options, args.phase_file)
     ids, counts = np.unique(reading.cell_grains, return_counts=True)
     return {
         "format": reading.format,
@@ -94,25 +106,30 @@ def _mesh_facts(args: argparse.Namespace, kind: str, options: TableOptions) -> d
             "n_nodes": len(solved.points),
         },
         "face_names": solved.face_names,
-        "notes": list(solved.notes),
+        "notes": [*solved.notes, *_face_notes(solved)],
         "n_grains": len(ids),
         "grains": _grains(ids, counts, solved.phases, solved.orientations),
     }
 
 
+def _face_notes(microstructure: Microstructure) -> list[str]:
+    box_faces = microstructure.face_names[: 2 * microstructure.dimension]
+    touching = [name for name in box_faces if not len(find_face(microstructure, name).facets)]
+    note = f"The mesh has no flat face at {listed(touching)}: these hold nodes, but can take no traction."
+    return [note] if touching else []
+
+
 def _table_facts(args: argparse.Namespace, options: TableOptions) -> dict[str, Any]:
-    table = files.read_grain_table(args.file, options)
-    for name in ("orientations", "phase_file", *_MESH_OPTIONS):
-        if getattr(args, name) is not None:
-            raise InputError(f"{args.file}: is a table, so {name} does not apply; name the mesh first")
+    table = read_grain_table(args.file, options)
+    for_meshes = {name: getattr(args, name) for name in ("orientations", "phase_file", *MESH_OPTIONS)}
+    refuse_options(args.file, for_meshes, "is a table and no mesh")
     notes = list(table.notes)
-    if args.first_id is not None:
-        files.check_first_id(args.first_id)
-        ids = table.numbered(args.first_id)
+    if options.first_id is not None:
+        ids = table.numbered(options.first_id)
     elif table.ids is not None:
         ids = table.ids
     else:
-        ids = table.numbered(0 if table.format == damask.FORMAT else 1)
+        ids = table.numbered(table.counts_from)
         notes.append(f"The entries have no ids, and are counted from {ids[0]} here.")
     grains = sorted(_grains(ids, None, table.phases, table.matrices), key=lambda grain: grain["id"])
     no_mesh = dict.fromkeys(("dimension", "n_cells", "cell_types", "bounding_box", "solved_as"))

@@ -55,7 +55,9 @@ def read_material(text: str) -> GrainTable:
         notes.append(
             f"Phases are numbered by name: {listed([f'{n} is {name}' for name, n in numbers.items()], 20)}."
         )
-    return GrainTable(FORMAT, None, matrices, np.array([numbers[name] for name in names]), notes)
+    return GrainTable(
+        FORMAT, None, matrices, np.array([numbers[name] for name in names]), notes, counts_from=0
+    )
 
 
 def _compose(text: str) -> Any:

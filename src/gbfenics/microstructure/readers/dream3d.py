@@ -106,7 +106,8 @@ def _geometry(array: Any) -> tuple[Any, ...] | None:
     keys = [prefix + key for key in ("DIMENSIONS", "ORIGIN", "SPACING")]
     if not all(key in stored and np.shape(stored[key]) == (3,) for key in keys):
         return None
-    return tuple(np.asarray(stored[key]) for key in keys)
+    geometry = tuple(np.asarray(stored[key]) for key in keys)
+    return geometry if all(values.dtype.kind in "iuf" for values in geometry) else None
 
 
 def _decimal(values: Any) -> list[float]:

@@ -10,7 +10,7 @@ import numpy as np
 from gbfenics.arrays import Floats, Integers
 from gbfenics.errors import InputError
 from gbfenics.microstructure.readers import shapes
-from gbfenics.microstructure.readers.grain_sets import CellSet, assign_grains
+from gbfenics.microstructure.readers.grain_sets import CellSet, assign_grains, numbers_in
 from gbfenics.microstructure.readers.labels import Labels, joined, row_keys
 from gbfenics.microstructure.readers.lines import groups
 from gbfenics.microstructure.readers.source import Block, SourceMesh
@@ -68,7 +68,9 @@ class GmshMesh:
     names: dict[tuple[int, int], str] = field(default_factory=dict)
     repeats: bool = False
 
-    def source(self, grain_sets: str | Sequence[str] | None, *, from_neper: bool = False) -> SourceMesh:
+    def source(
+        self, grain_sets: str | Sequence[str] | None, ids_from: str | None = None, *, from_neper: bool = False
+    ) -> SourceMesh:
         dimension = max((part.block.shape.dimension for part in self.elements if len(part.block)), default=0)
         if dimension < 2:
             raise InputError(
@@ -92,7 +94,9 @@ class GmshMesh:
             grains[joined(cells)] = joined([part.entities for part in parts])
             notes = [f"Each {_ENTITY_WORDS[dimension]} of the geometry is a grain, and its tag is the id."]
         else:
-            grains, notes = assign_grains(self._cell_sets(parts, cells, dimension), blocks, grain_sets)
+            grains, notes = assign_grains(
+                self._cell_sets(parts, cells, dimension), blocks, grain_sets, ids_from
+            )
         if cohesive:
             notes.append(f"{cohesive:,} cohesive elements of no thickness were left out.")
         mesh = SourceMesh(self.points, blocks, grains, notes=notes)
@@ -128,6 +132,10 @@ class GmshMesh:
             CellSet(self._name(dimension, tag), np.unique(joined(members[tag])), tag)
             for tag in sorted(members)
         ]
+
+    def ids_in_names(self, dimension: int, tags: Integers) -> Integers | None:
+        numbers = numbers_in([self._name(dimension, tag) for tag in tags.tolist()])
+        return None if numbers in (None, tags.tolist()) else np.array(numbers)
 
     def _name(self, dimension: int, tag: int) -> str:
         return self.names.get((dimension, tag)) or f"{_ENTITY_WORDS[dimension]}_{tag}"

@@ -29,14 +29,17 @@ class CellSet:
 
 
 def assign_grains(
-    sets: list[CellSet], blocks: list[Block], grain_sets: str | Sequence[str] | None
+    sets: list[CellSet],
+    blocks: list[Block],
+    grain_sets: str | Sequence[str] | None,
+    ids_from: str | None = None,
 ) -> tuple[Integers, list[str]]:
     """The grain id of each cell, and notes on the choice."""
     count = sum(map(len, blocks))
     sets = [one for one in sets if one.cells.size]
     chosen = _evident(sets, count) if grain_sets is None else _named(sets, grain_sets)
     _require_partition(chosen, blocks)
-    ids, rule = _ids(chosen)
+    ids, rule = _ids(chosen, ids_from)
     names = [one.name for one in chosen]
     notes = [f"The grains are the sets {listed(names, 3)}; {rule}."]
     if len(chosen) < len(sets):
@@ -143,10 +146,18 @@ def _require_partition(sets: list[CellSet], blocks: list[Block]) -> None:
         )
 
 
-def _ids(sets: list[CellSet]) -> tuple[list[int], str]:
-    numbers = [[int(word) for word in _NUMBER.findall(one.name)] for one in sets]
-    named = next((list(ids) for ids in zip(*numbers, strict=False) if len(set(ids)) == len(sets)), None)
-    if tags := [one.tag for one in sets if one.tag is not None]:
+def numbers_in(names: list[str]) -> list[int] | None:
+    """The number in each name, taken from the first place at which all of them differ."""
+    numbers = [[int(word) for word in _NUMBER.findall(name)] for name in names]
+    return next((list(ids) for ids in zip(*numbers, strict=False) if len(set(ids)) == len(names)), None)
+
+
+def _ids(sets: list[CellSet], ids_from: str | None = None) -> tuple[list[int], str]:
+    named = numbers_in([one.name for one in sets])
+    if ids_from == "names":
+        if named is None:
+            raise InputError('ids_from: the names of the grains do not each hold a number; give "tags"')
+    elif tags := [one.tag for one in sets if one.tag is not None]:
         warning = "" if named in (None, tags) else ", and NOT the numbers in their names"
         return tags, f"the ids are their tags{warning}"
     if named is not None:

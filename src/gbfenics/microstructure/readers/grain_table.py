@@ -12,13 +12,17 @@ from gbfenics.microstructure.readers.lines import listed
 
 @dataclass
 class GrainTable:
-    """Orientations, phases or both. `ids` is None where only the order of rows is known."""
+    """Orientations, phases or both. `ids` is None where only the order of rows is known.
+
+    `counts_from` is the number that the tool which reads such rows gives to the first of them.
+    """
 
     format: str
     ids: Integers | None
     matrices: Floats | None = None
     phases: Integers | None = None
     notes: list[str] = field(default_factory=list)
+    counts_from: int = 1
 
     def __len__(self) -> int:
         return next(len(column) for column in (self.matrices, self.phases) if column is not None)

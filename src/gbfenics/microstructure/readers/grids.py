@@ -47,19 +47,18 @@ def grid_reading(format: str, image: Integers, void_id: int | None, **geometry: 
             f"some voxels have id {lowest}; put them in grains, or give void_id = {lowest} if they are empty"
         )
     if len(solid) == image.size:
-        reading = Reading(format, grid, {"voxel": image.size}, grid.cell_grains, grid.bounding_box)
-        reading.note(
-            *gap_notes(grid.grain_ids), *["The grid is 2D, and is solved in plane strain."][: image.ndim == 2]
-        )
-        return reading
-
-    shape = shapes.HEXAHEDRON if image.ndim == 3 else shapes.QUADRILATERAL
-    notes = [
-        *grid.notes,
-        f"{image.size - len(solid):,} voxels of id {void_id} are empty space, and were left out.",
-    ]
-    block = Block(shape, grid.cells[solid][:, shape.tensor], solid)
-    reading = convert(SourceMesh(grid.points, [block], grid.cell_grains[solid], notes=notes), format)
+        reading = Reading.of(grid, format)
+        reading.note(*gap_notes(grid.grain_ids))
+        if image.ndim == 2:
+            reading.note("The grid is 2D, and is solved in plane strain.")
+    else:
+        shape = shapes.HEXAHEDRON if image.ndim == 3 else shapes.QUADRILATERAL
+        notes = [
+            *grid.notes,
+            f"{image.size - len(solid):,} voxels of id {void_id} are empty space, and were left out.",
+        ]
+        block = Block(shape, grid.cells[solid][:, shape.tensor], solid)
+        reading = convert(SourceMesh(grid.points, [block], grid.cell_grains[solid], notes=notes), format)
     reading.cell_counts = {"voxel": len(solid)}
     return reading
 

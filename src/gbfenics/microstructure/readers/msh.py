@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gbfenics.arrays import Floats, Integers
-from gbfenics.errors import InputError
+from gbfenics.errors import InputError, require_choice
 from gbfenics.microstructure.polycrystal import MAX_CELLS
 from gbfenics.microstructure.readers import neper
 from gbfenics.microstructure.readers.conversion import convert
@@ -30,7 +30,11 @@ type Nodes = tuple[Integers, Floats, Integers | None]
 type Physicals = dict[tuple[int, int], list[int]]
 
 
-def read_msh(data: bytes, grain_sets: str | Sequence[str] | None) -> Reading:
+def read_msh(data: bytes, grain_sets: str | Sequence[str] | None, ids_from: str | None) -> Reading:
+    if ids_from is not None:
+        require_choice("ids_from", ids_from, ("tags", "names"))
+        if grain_sets == "entities":
+            raise InputError("ids_from: entities have no names; leave it out")
     sections = Sections(data)
     version = gmsh_version(sections)
     old = version != "4.1"
@@ -53,10 +57,13 @@ def read_msh(data: bytes, grain_sets: str | Sequence[str] | None) -> Reading:
 
     from_neper = neper.wrote(sections)
     mesh = GmshMesh(points, node_labels, elements, _names(sections), repeats=old)
-    source = mesh.source(grain_sets, from_neper=from_neper)
+    source = mesh.source(grain_sets, ids_from, from_neper=from_neper)
     neper.add_sets(sections, node_labels, source)
     reading = convert(source, f"Gmsh {version} {'binary' if sections.binary else 'text'}")
     reading.first_material = 1
+    if ids_from is None and grain_sets != "entities":
+        grains = reading.microstructure
+        reading.ids_in_names = mesh.ids_in_names(grains.dimension, grains.grain_ids)
     if from_neper:
         neper.add_grain_tables(sections, reading)
     return reading

@@ -92,12 +92,13 @@ class SourceMesh:
 
 @dataclass
 class Reading:
-    """A microstructure that is ready to solve but for its grain tables, and the file's own figures.
+    """A microstructure, the grain tables that its file holds, and the file's own figures.
 
     Attributes:
         cell_grains: The grain of each cell in the file, before any was split.
         first_material: The grain id that DAMASK gives to the first entry of material.yaml in this format.
         neper_version: The mesh version, for a file from Neper.
+        ids_in_names: For each grain the number in its name, if those are other ids that a table might mean.
     """
 
     format: str
@@ -109,6 +110,14 @@ class Reading:
     phases: GrainTable | None = None
     first_material: int | None = None
     neper_version: str | None = None
+    ids_in_names: Integers | None = None
+
+    @classmethod
+    def of(cls, microstructure: Microstructure, format: str) -> "Reading":
+        """For a mesh that needs no conversion."""
+        counts = {microstructure.cell_type: len(microstructure.cells)}
+        return cls(format, microstructure, counts, microstructure.cell_grains, microstructure.bounding_box)
 
     def note(self, *notes: str) -> None:
-        self.microstructure = replace(self.microstructure, notes=(*self.microstructure.notes, *notes))
+        distinct = dict.fromkeys([*self.microstructure.notes, *notes])
+        self.microstructure = replace(self.microstructure, notes=tuple(distinct))

@@ -1,7 +1,6 @@
 """Where the data of a table start and end, among titles, headers and footers."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,12 +9,8 @@ from gbfenics.arrays import Floats, Integers
 from gbfenics.errors import InputError
 from gbfenics.microstructure.readers import formats
 from gbfenics.microstructure.readers.lines import MAX_WHOLE, quoted
-from gbfenics.microstructure.readers.table_header import (
-    Layout,
-    id_position,
-    layouts_in,
-    plain_name,
-)
+from gbfenics.microstructure.readers.options import TableOptions
+from gbfenics.microstructure.readers.table_header import Layout, id_position, layouts_in, plain_name
 from gbfenics.microstructure.readers.table_rows import Numbers, Row, is_number
 
 _VPSC = {"b": "bunge_deg", "k": "kocks_deg"}
@@ -23,16 +18,6 @@ _VPSC = {"b": "bunge_deg", "k": "kocks_deg"}
 _LIKE_A_NUMBER = re.compile(
     r"[-+(]?\.?[0-9][^-/:]*([ed]-[0-9]+)?-?|[-+]?(nan|inf)|n/?a|null|none|#.*", re.IGNORECASE
 )
-
-
-@dataclass(frozen=True)
-class TableOptions:
-    """Facts about a table that the user gave; see `read_orientations`."""
-
-    descriptor: str | None = None
-    direction: str | None = None
-    columns: Sequence[int | str] | None = None
-    id_column: int | str | None = None
 
 
 @dataclass
@@ -50,6 +35,10 @@ class Table:
         self.cells = [row.cells if self.header else row.filled for row in self.rows]
         self.width = len(self.names) or len(self.cells[0])
         self._number = Numbers()
+
+    @property
+    def titles(self) -> list[Row]:
+        return [row for row in self.above if row is not self.header]
 
     def texts(self, position: int) -> list[str]:
         return [cells[position] if position < len(cells) else "" for cells in self.cells]

@@ -7,12 +7,12 @@ from numbers import Integral
 import numpy as np
 
 from gbfenics.errors import InputError
-from gbfenics.microstructure.readers.descriptors import (
-    DESCRIPTORS,
-)
+from gbfenics.microstructure.readers.descriptors import DESCRIPTORS
 from gbfenics.microstructure.readers.lines import listed
-from gbfenics.microstructure.readers.table_body import Table, TableOptions
+from gbfenics.microstructure.readers.options import TableOptions
+from gbfenics.microstructure.readers.table_body import Table
 from gbfenics.microstructure.readers.table_header import (
+    PLACES,
     Layout,
     id_position,
     layouts_in,
@@ -73,15 +73,56 @@ def find_columns(table: Table, layout: Layout | None, options: TableOptions) -> 
         if twice := [name for name in layout.names if table.names.count(name) > 1]:
             raise InputError(f"two columns are named {twice[0]!r}; give columns, as numbers counted from 1")
         positions = [table.names.index(name) for name in layout.names]
+        if descriptor == "quaternion_scalar_last" and not layout.read_as and positions != sorted(positions):
+            raise InputError(
+                "the last column and the highest name differ; give columns, with the scalar last"
+            )
     elif layout and table.width >= count:
         positions = list(range(count))
+        _require_no_counter(table, descriptor)
     else:
-        return _unnamed_columns(table, descriptor, ids)
-    # A first column that just counts the rows adds nothing to their order.
-    unexplained = ids is None and 0 not in (*positions, phase_position(table.names))
-    if unexplained and _holds_ids(table) and not _counts_up(table):
-        raise InputError("column 1 may hold grain ids; give id_column = 1 if it does, or else remove it")
+        positions, ids = _unnamed_columns(table, descriptor, ids)
+        _require_order(table, descriptor, positions)
+    if ids is None:
+        _require_no_ids(table, {*positions, phase_position(table.names)})
     return positions, ids
+
+
+def _require_no_ids(table: Table, explained: set[int | None]) -> None:
+    """Ids under a name that is not known would leave each row with the wrong grain."""
+    for position in sorted(set(range(table.width)) - explained):
+        ids = _distinct_integers(table, position)
+        # A column that just counts the rows adds nothing to their order.
+        if not ids or _counts_up(table, position):
+            continue
+        # Counts of voxels or neighbours can be distinct too, but hardly fill a range without gaps.
+        if position == 0 or max(ids) <= len(ids):
+            raise InputError(
+                f"column {position + 1} may hold grain ids; give id_column = {position + 1} if it does, "
+                "or else remove it"
+            )
+
+
+def _require_no_counter(table: Table, descriptor: str) -> None:
+    if len(table.rows) > 2 and _counts_up(table):
+        raise InputError(
+            f"column 1 counts the rows, so it is hardly part of {descriptor}; check the descriptor, "
+            "or give columns"
+        )
+
+
+def _require_order(table: Table, descriptor: str, positions: list[int]) -> None:
+    """Names that make no known layout can still show that the columns stand in another order."""
+    row = table.header or next((row for row in table.above[-1:] if len(row.cells) == table.width), None)
+    if row is None:
+        return
+    places = PLACES.get(descriptor.removesuffix("_deg").removesuffix("_rad"), {})
+    for place, position in enumerate(positions):
+        if places.get(plain_name(row.cells[position]), place) != place:
+            raise InputError(
+                f"line {row.line}: {row.cells[position]!r} does not stand where {descriptor} has it; check "
+                "the descriptor, or give columns in its order"
+            )
 
 
 def _unnamed_columns(table: Table, descriptor: str, ids: int | None) -> tuple[list[int], int | None]:
@@ -93,16 +134,13 @@ def _unnamed_columns(table: Table, descriptor: str, ids: int | None) -> tuple[li
             f"line {table.lines[0]}: {descriptor} needs {count} numbers in a row; check the descriptor"
         )
     if len(free) == count:
-        if free[0] == 0 and len(table.rows) > 2 and _counts_up(table):
-            raise InputError(
-                f"column 1 counts the rows, which leaves too few for {descriptor}; check the descriptor, "
-                "or give columns"
-            )
+        if free[0] == 0:
+            _require_no_counter(table, descriptor)
         return free, ids
     if len(free) == count + 1 and ids is None and free[0] == 0:
         last = table.numbers(free[-1])
         weights = (last > 0).all() and ((last == 1).all() or abs(last.sum() - 1) < 1e-2)
-        if _holds_ids(table) and (not weights or (len(last) > 1 and _counts_up(table))):
+        if (len(last) > 1 and _counts_up(table)) or (_distinct_integers(table, 0) and not weights):
             return free[1:], 0
         # A repeated id is a fault, not a sign that the first column holds angles.
         if weights and (table.numbers(0) % 1).any():
@@ -113,14 +151,14 @@ def _unnamed_columns(table: Table, descriptor: str, ids: int | None) -> tuple[li
     )
 
 
-def _holds_ids(table: Table) -> bool:
-    texts = table.texts(0)
-    distinct = all(re.fullmatch(r"[0-9]{1,15}", text) for text in texts) and len(set(texts)) == len(texts)
-    return distinct or (len(texts) > 1 and _counts_up(table))
+def _distinct_integers(table: Table, position: int) -> set[int]:
+    """The numbers in a column if they could be ids, and else none."""
+    numbers = {int(text) for text in table.texts(position) if re.fullmatch(r"[0-9]{1,15}", text)}
+    return numbers if len(numbers) == len(table.rows) else set()
 
 
-def _counts_up(table: Table) -> bool:
-    if not all(map(is_number, table.texts(0))):
+def _counts_up(table: Table, position: int = 0) -> bool:
+    if not all(map(is_number, table.texts(position))):
         return False
-    values = table.numbers(0)
+    values = table.numbers(position)
     return values[0] in (0, 1) and bool((np.diff(values) == 1).all())

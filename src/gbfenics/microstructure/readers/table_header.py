@@ -12,6 +12,8 @@ _ID_NAMES = (
     "grain",
     "grainno",
     "grainnumber",
+    "grainnr",
+    "grainindex",
     "id",
     "elset",
     "block",
@@ -21,6 +23,10 @@ _ID_NAMES = (
 _PHASE_NAMES = ("phaseid", "phase", "phases", "phasenumber")
 _DEGREES = re.compile(r"°|(?<![a-z])deg(ree)?s?(?![a-z])")
 _RADIANS = re.compile(r"(?<![a-z])rad(ian)?s?(?![a-z])")
+_QUANTITY = re.compile(
+    r"(?<![a-z0-9])[0-9]{1,9}[ -]?(°|deg[a-z]*|rad[a-z]*)"
+    r"|(°|deg(rees?)?) ?(c|f|k|celsius)\b|\b(deg|rad)[ _-]?[0-9]"
+)
 
 
 @dataclass(frozen=True)
@@ -57,7 +63,10 @@ _LAYOUTS = [
     Layout(("r1", "r2", "r3"), ("rodrigues",)),
     Layout(("psi", "theta", "phi"), ("kocks_deg", "kocks_rad")),
     *(Layout(names, _ANY_EULER) for names in _series("euler|eulerangle|angle|phi", "123")),
-    Layout(_series("avgquats", "0123")[0], ("quaternion_scalar_last",), inverse=True),
+    *(
+        Layout(names, ("quaternion_scalar_last",), inverse=True)
+        for names in _series("avgquats|quats", "0123")
+    ),
     *(Layout(names, _QUATERNIONS, read_as="quaternion") for names in _series("q|quat|", "wxyz")),
     *(Layout(names, _QUATERNIONS) for names in _series("q|quat", "0123", "1234") + _series("|quat", "abcd")),
     *(
@@ -67,6 +76,14 @@ _LAYOUTS = [
     ),
     *(Layout(tuple(stem + end for end in _MATRIX_ENDINGS), ("matrix",)) for stem in "rgma"),
 ]
+# Where names that tell their own role stand in each descriptor.
+PLACES = {
+    "bunge": {"phi1": 0, "phi": 1, "theta": 1, "phi2": 2},
+    "kocks": {"psi": 0, "theta": 1},
+    "quaternion": dict.fromkeys(("w", "qw", "scalar", "real"), 0),
+    "quaternion_scalar_last": dict.fromkeys(("w", "qw", "scalar", "real"), 3),
+    "axis_angle": dict.fromkeys(("angle", "omega", "theta"), 3),
+}
 
 
 def plain_name(cell: str) -> str:
@@ -87,6 +104,11 @@ def plain_name(cell: str) -> str:
 
 def units_in(text: str) -> set[str]:
     return {unit for unit, pattern in (("deg", _DEGREES), ("rad", _RADIANS)) if pattern.search(text.lower())}
+
+
+def units_in_title(text: str) -> set[str]:
+    """As `units_in`, but "500 °C", "turned by 45 deg" and "RAD 3" say nothing about the columns."""
+    return units_in(_QUANTITY.sub(" ", text.lower()))
 
 
 def layouts_in(names: list[str]) -> list[Layout]:

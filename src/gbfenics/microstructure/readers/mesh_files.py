@@ -1,0 +1,60 @@
+"""Handing a mesh or a voxel grid to the reader of its format."""
+
+from pathlib import Path
+from typing import Any
+
+from gbfenics.errors import InputError, located
+from gbfenics.microstructure.readers.abaqus import read_abaqus
+from gbfenics.microstructure.readers.dream3d import read_dream3d
+from gbfenics.microstructure.readers.formats import EBSD, MESH_FORMATS, PRISMS, identify
+from gbfenics.microstructure.readers.grids import read_numpy
+from gbfenics.microstructure.readers.msh import read_msh
+from gbfenics.microstructure.readers.options import PathLike, TableOptions, as_path, refuse_options
+from gbfenics.microstructure.readers.source import Reading
+from gbfenics.microstructure.readers.table import read_table
+from gbfenics.microstructure.readers.vti import read_vti
+from gbfenics.text import decode, read_bytes, read_text
+
+# The name of each mesh format, and the options that it takes.
+MESHES = {
+    "msh": ("a Gmsh or Neper mesh", ("grain_sets", "ids_from")),
+    "abaqus": ("an Abaqus mesh", ("grain_sets",)),
+    "vti": ("a VTK image", ("grain_array", "void_id")),
+    "dream3d": ("a DREAM.3D file", ("grain_array", "orientation_array", "void_id")),
+    "numpy": ("a NumPy array", ("size", "spacing", "axes", "grain_array", "void_id")),
+}
+
+
+def read_mesh(path: PathLike, **options: Any) -> Reading:
+    path = as_path("path", path)
+    kind = identify(path)
+    if kind not in MESHES:
+        if kind == "table":
+            _refuse_known_table(path)
+        raise InputError(
+            f"{path}: is not a mesh; give a {MESH_FORMATS} file, and a table of orientations separately"
+        )
+    title, allowed = MESHES[kind]
+    refuse_options(
+        path, {name: value for name, value in options.items() if name not in allowed}, f"is {title}"
+    )
+    own = {name: options.get(name) for name in allowed}
+    content: Any = (
+        read_text(path) if kind == "abaqus" else read_bytes(path) if kind in ("msh", "vti") else None
+    )
+    with located(f"{path}: "):
+        if kind == "abaqus":
+            return read_abaqus(path, content, **own)
+        if kind in ("msh", "vti"):
+            return read_msh(content, **own) if kind == "msh" else read_vti(content, **own)
+        return read_numpy(path, **own) if kind == "numpy" else read_dream3d(path, **own)
+
+
+def _refuse_known_table(path: Path) -> None:
+    """Maps and grids that only show what they are when parsed are refused by name too."""
+    head = decode(read_bytes(path, 1 << 16), partial=True).rpartition("\n")[0]
+    try:
+        read_table(head.replace("\0", ""), TableOptions())
+    except InputError as error:
+        if str(error).endswith((EBSD, PRISMS)):
+            raise InputError(f"{path}: {error}") from None

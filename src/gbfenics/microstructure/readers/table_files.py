@@ -1,0 +1,151 @@
+"""Files with a row for each grain, and how they give a mesh its orientations and phases."""
+
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gbfenics.errors import InputError, located
+from gbfenics.microstructure.polycrystal import Microstructure
+from gbfenics.microstructure.readers import damask, neper
+from gbfenics.microstructure.readers.formats import identify
+from gbfenics.microstructure.readers.grain_table import GrainTable
+from gbfenics.microstructure.readers.mesh_files import MESHES, read_mesh
+from gbfenics.microstructure.readers.msh_sections import Sections
+from gbfenics.microstructure.readers.options import PathLike, TableOptions, as_path, refuse_options
+from gbfenics.microstructure.readers.source import Reading
+from gbfenics.microstructure.readers.table import read_table
+from gbfenics.text import read_bytes, read_text
+
+
+def read_grain_table(path: PathLike, options: TableOptions, neper_version: str | None = None) -> GrainTable:
+    """The orientations or phases in a file. `neper_version` is that of the mesh that they are meant for."""
+    path = as_path("orientations", path)
+    kind = identify(path)
+    if kind != "table":
+        # A FEPX .ori file can be cut off from the version that gives its label a meaning.
+        allowed = ("first_id", "direction") if kind == "neper" else ("first_id",)
+        unwanted = {name: value for name, value in vars(options).items() if name not in allowed}
+        refuse_options(path, unwanted, "states its own convention")
+    if kind in MESHES:
+        table = read_mesh(path).orientations if kind in ("msh", "dream3d") else None
+        if table is None:
+            raise InputError(
+                f"{path}: is {MESHES[kind][0]} without orientations; give a text table or a material.yaml"
+            )
+        return table
+    text = read_text(path)
+    with located(f"{path}: "):
+        if kind == "table":
+            return read_table(text, options)
+        if kind == "material":
+            return damask.read_material(text)
+        sections = Sections(text.encode())
+        if "Groups" in sections and "ElsetOrientations" not in sections:
+            return neper.phases(sections)
+        return neper.orientations(sections, _neper_version(path, sections, neper_version), options.direction)
+
+
+def read_orientation_table(
+    path: PathLike, options: TableOptions, neper_version: str | None = None
+) -> GrainTable:
+    table = read_grain_table(path, options, neper_version)
+    if table.matrices is None:
+        raise InputError(f"{path}: holds phases and no orientations; for such a file give phase_file")
+    return table
+
+
+def _neper_version(path: Path, sections: Sections, of_mesh: str | None) -> str | None:
+    """A FEPX .ori file has no version: it follows the mesh of the same name beside it."""
+    if "MeshVersion" in sections:
+        return neper.mesh_version(sections)
+    versions = [of_mesh] if of_mesh else []
+    if (beside := path.with_suffix(".msh")).is_file():
+        data = read_bytes(beside)
+        with located(f"{beside}: "):
+            if neper.wrote(mesh := Sections(data)):
+                versions.append(neper.mesh_version(mesh))
+    return versions[0] if len(set(map(neper.plain_label, versions))) == 1 else None
+
+
+def use_orientation_file(reading: Reading, path: PathLike, options: TableOptions) -> None:
+    """Replace the orientations of a mesh, and its phases if the file has several."""
+    table = read_orientation_table(path, options, reading.neper_version)
+    first_id = options.first_id
+    if table.format != damask.FORMAT:
+        with located(f"{path}: "):
+            _require_plain_ids(reading, table, first_id)
+    elif first_id is None:
+        first_id = reading.first_material
+    if reading.orientations is not None:
+        reading.note(f"The orientations in {Path(path).name} replace those in the mesh.")
+    _take(reading, table, path, first_id)
+
+
+def _require_plain_ids(reading: Reading, table: GrainTable, first_id: int | None) -> None:
+    """A Gmsh group has a tag, and may have another number in its name. A table could mean either."""
+    if reading.ids_in_names is None:
+        return
+    by_name = by_tag = None
+    with suppress(InputError):
+        by_name = table.rows_for(reading.ids_in_names, first_id)[0]
+        by_tag = table.rows_for(reading.microstructure.grain_ids, first_id)[0]
+    if by_name is not None and (by_tag is None or (by_name != by_tag).any()):
+        raise InputError(
+            "the tags of the mesh's grains differ from the numbers in their names, and the table may go by "
+            'either; give ids_from, "tags" or "names"'
+        )
+
+
+def use_phase_file(reading: Reading, path: PathLike) -> None:
+    data = read_bytes(as_path("phase_file", path))
+    with located(f"{path}: "):
+        table = neper.phases(Sections(data))
+    _take(reading, table, path)
+
+
+def _take(reading: Reading, table: GrainTable, path: PathLike, first_id: int | None = None) -> None:
+    """Put a table's rows into the microstructure of `reading`."""
+    grains = reading.microstructure
+    with located(f"{path}: "):
+        rows, notes = table.rows_for(grains.grain_ids, first_id)
+    found: dict[str, Any] = {}
+    if table.matrices is not None:
+        found["orientations"] = table.matrices[rows]
+    if table.phases is not None:
+        phases = table.phases[rows]
+        several = len(np.unique(phases)) > 1
+        # A column of equal phases beside the orientations is a default, not a statement.
+        if several or table.matrices is None:
+            if grains.phases is not None and not np.array_equal(grains.phases, phases):
+                notes.append(f"The phases in {Path(path).name} replace the earlier ones.")
+            found["phases"] = phases if several else None
+    reading.microstructure = replace(grains, **found)
+    reading.note(*table.notes, *notes)
+
+
+def use_own_tables(reading: Reading, path: PathLike, *, orientations: bool) -> None:
+    """Use the phases that the mesh file holds, and if asked its orientations."""
+    for table in (reading.phases, reading.orientations if orientations else None):
+        if table is not None:
+            _take(reading, table, path)
+
+
+def with_grain_tables(
+    reading: Reading,
+    path: PathLike,
+    orientations: PathLike | None,
+    options: TableOptions,
+    phase_file: PathLike | None,
+) -> Microstructure:
+    """The microstructure with orientations and phases, from its own file or from those that replace them."""
+    use_own_tables(reading, path, orientations=orientations is None)
+    if orientations is None:
+        refuse_options(path, vars(options), "is read without a file of orientations")
+    else:
+        use_orientation_file(reading, orientations, options)
+    if phase_file is not None:
+        use_phase_file(reading, phase_file)
+    return reading.microstructure
