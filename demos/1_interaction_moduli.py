@@ -100,8 +100,9 @@ figure.legend(loc="lower right", ncols=2, frameon=False)
 
 if MPI.COMM_WORLD.rank == 0:
     Path("out").mkdir(exist_ok=True)
-    figure.savefig("out/interaction_moduli.png", dpi=300)
+    figure.savefig("out/interaction_moduli.png", dpi=100 if QUICK else 300)
     for problem, maps in moduli.items():
-        print(f"Largest difference, {problem}: {np.abs(maps['Difference']).max():.3g}")
+        for name, values in maps.items():
+            print(f"{name}, {problem}: from {values.min():.3f} to {values.max():.3f}")
     print(f"C_AB = {double_moduli.round(12).tolist()}, R = {pairing.astype(int).tolist()}")
     print(f"Slips {slips.round(3)} give |Ḡ| = {np.linalg.norm(chain[-1]):.1e}")

@@ -13,7 +13,7 @@
 # with $N = s \otimes (m \times n)$. Since $m_A = n$, $N_A$ is zero: Gurtin I does not see grain A.
 # A micro-free boundary has $\bar S = 0$, and a micro-hard one has no slip.
 #
-# Units are N, µm and s. Set the environment variable `GBFENICS_QUICK=1` for a coarse mesh and fewer angles.
+# Units are N, µm and s. Set the environment variable `GBFENICS_QUICK=1` for a coarse mesh and one angle.
 
 # %%
 import os
@@ -27,7 +27,7 @@ import gbfenics as gb
 
 QUICK = os.environ.get("GBFENICS_QUICK") == "1"
 cells_per_grain = (4, 10, 2) if QUICK else (10, 40, 8)
-angles = [30, 90] if QUICK else [0, 15, 30, 45, 60, 75, 90]
+angles = [30] if QUICK else [0, 15, 30, 45, 60, 75, 90]
 
 lattice = gb.Lattice(directions=[[1, 0, 0]], normals=[[0, 1, 0]])
 material = gb.Material(lattice, gb.Isotropic(0.105, 0.054), gb.PowerLaw(1e-2), gb.EdgeScrewEnergy(20))
@@ -41,7 +41,8 @@ load = gb.Load(duration=1, steps=10, displacements=supports, micro_hard=["ymin",
 # The second line starts just above the boundary, so that both sides of the jump are read.
 lines = [gb.Line("a", (25, 0, 25), (25, 25, 25), 41), gb.Line("b", (25, 25.00001, 25), (25, 50, 25), 41)]
 output = gb.Output(lines=lines, fields_every=0, checkpoint_every=0)
-solver = gb.Solver(dissipation_quadrature="gauss")
+# The problem is small and linear, so one factorisation serves every step.
+solver = gb.Solver(dissipation_quadrature="gauss", linear_solver="direct")
 
 
 def solve(law, angle):
@@ -65,6 +66,24 @@ laws = {
     "Gurtin II, S̄ = 10": gb.GurtinII(10),
 }
 profiles = {(name, angle): solve(law, angle) for name, law in laws.items() for angle in angles}
+
+# %% [markdown]
+# Two numbers place a model in grain A: the mean distance of its slip from the micro-free profile, and from
+# the micro-hard one, each over the mean slip there.
+
+
+# %%
+def summarise(name, angle):
+    profile = profiles[name, angle]
+    a, b = (profile.slip_1[profile.grain == grain] for grain in (1, 2))
+    row = {"force": profile.force[0], "boundary_slip_a": a.iloc[-1], "boundary_slip_b": b.iloc[0]}
+    for column, bound in (("from_free", "Micro-free"), ("from_hard", "Micro-hard")):
+        reference = profiles[bound, angle].slip_1[a.index]
+        row[column] = (a - reference).abs().mean() / reference.abs().mean()
+    return row
+
+
+summary = pd.DataFrame({key: summarise(*key) for key in profiles}).T.rename_axis(["model", "angle_deg"])
 
 # %% [markdown]
 # With one system in each grain there is only one pair to form, so the modified model should be Gurtin I.
@@ -97,6 +116,7 @@ axes["g"].set(title="(g) Interaction moduli", xlabel=r"$\alpha_B$ (°)", xticks=
 axes["g"].legend(frameon=False)
 
 if MPI.COMM_WORLD.rank == 0:
-    figure.savefig("out/misorientation.png", dpi=300)
+    figure.savefig("out/misorientation.png", dpi=100 if QUICK else 300)
     pd.concat(profiles, names=["model", "angle_deg", "point"]).to_csv("out/misorientation.csv")
+    print(summary.to_string(float_format="{:.5g}".format))
     print(f"Largest difference in slip between the modified model and Gurtin I: {modified_gap:.1e}")

@@ -13,7 +13,7 @@
 # while Gurtin II resists $\dot\gamma_A$ and $\dot\gamma_B$ alike at every tilt. The length scale of the
 # defect energy stays at 20 µm, so it matters more in the smaller cube.
 #
-# Units are N, µm and s. Set the environment variable `GBFENICS_QUICK=1` for a coarse mesh and fewer angles.
+# Units are N, µm and s. Set the environment variable `GBFENICS_QUICK=1` for a coarse mesh and one angle.
 
 # %%
 import os
@@ -33,7 +33,8 @@ sizes = [50, 100]
 lattice = gb.Lattice(directions=[[1, 0, 0]], normals=[[0, 1, 0]])
 material = gb.Material(lattice, gb.Isotropic(0.105, 0.054), gb.PowerLaw(1e-2), gb.EdgeScrewEnergy(20))
 orientations = gb.euler_orientations(euler_deg=[[-5, 0, 0], [10, 0, 0]])
-solver = gb.Solver(dissipation_quadrature="gauss")
+# The problem is small and linear, so one factorisation serves every step.
+solver = gb.Solver(dissipation_quadrature="gauss", linear_solver="direct")
 
 
 def solve(law, size, tilt):
@@ -70,6 +71,27 @@ profiles = {
     for tilt in tilts
 }
 
+
+# %% [markdown]
+# To measure the boundary layers, take the share of the centre line by which the slip falls short of its peak
+# in each grain: $1 - \text{mean}(\gamma / \gamma_\text{peak})$. It is zero for uniform slip. The distance
+# from the micro-free or the micro-hard profile is the mean difference over the mean slip.
+
+
+# %%
+def summarise(name, size, tilt):
+    profile = profiles[name, size, tilt]
+    slip = profile.slip_1
+    row = {"layer_share": 1 - (slip / slip.groupby(profile.grain).transform("max")).mean()}
+    for column, bound in (("from_free", "Micro-free"), ("from_hard", "Micro-hard")):
+        reference = profiles[bound, size, tilt].slip_1
+        row[column] = (slip - reference).abs().mean() / reference.abs().mean()
+    return row
+
+
+summary = pd.DataFrame({key: summarise(*key) for key in profiles}).T
+summary = summary.rename_axis(["model", "size", "tilt_deg"])
+
 sweep = np.arange(-25, 26)
 normals = gb.euler_orientations(euler_deg=np.outer(sweep, [1, 0, 0])) @ [0, 1, 0]
 systems = {"A": lattice.oriented(orientations[0]), "B": lattice.oriented(orientations[1])}
@@ -87,15 +109,18 @@ for row, size in zip(("abcd", "efgh"), sizes, strict=True):
             profile = profiles[name, size, tilt]
             axes[key].plot(profile.slip_1, profile.y / size, color=colours[tilt], label=f"$α_G = {tilt}$°")
         axes[key].axhline(0.5, color="0.6", linewidth=0.6, zorder=0)
-        axes[key].set(title=f"({key}) {name}, {size} µm", ylim=(0, 1))
-        axes[key].set(xlabel="Slip γ" * (key in "efgh"), ylabel="y / L" * (key in "ae"))
+        axes[key].set_title(f"({key}) {name}, {size} µm", fontsize=11)
+        axes[key].set(ylim=(0, 1), xlabel="Slip γ" * (key in "efgh"), ylabel="y / L" * (key in "ae"))
 figure.legend(*axes["a"].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
 
 for name, style in (("AA", "k-"), ("AB", "C1--"), ("BB", "C0-")):
     axes["i"].plot(moduli[name], style, label=f"$C_{{{name}}}$")
-axes["i"].set(title="(i) Interaction moduli", xlabel=r"$\alpha_G$ (°)", box_aspect=1.3)
+axes["i"].set_title("(i) Interaction moduli", fontsize=11)
+axes["i"].set(xlabel=r"$\alpha_G$ (°)", box_aspect=1.3)
 axes["i"].legend(frameon=False)
 
 if MPI.COMM_WORLD.rank == 0:
-    figure.savefig("out/boundary_orientation.png", dpi=300)
+    figure.savefig("out/boundary_orientation.png", dpi=100 if QUICK else 300)
     pd.concat(profiles, names=["model", "size", "tilt_deg", "point"]).to_csv("out/boundary_orientation.csv")
+    print(summary.to_string(float_format="{:.4f}".format))
+    print(f"Moduli at 10°: {moduli.loc[10].round(4).to_dict()}")

@@ -57,6 +57,25 @@ ends["boundary_slip_rate"] = [
     for table in (result.boundaries for result in results.values())
 ]
 
+# %% [markdown]
+# A boundary between equal lattices should resist nothing. Give eight grains the first grain's orientation,
+# and the modified model passes that test only if its systems are paired by the cosine of $N_A$ and $N_B$,
+# and not by their product as published.
+
+# %%
+single_crystal = {
+    "mesh.grains": [2, 2, 2],
+    "mesh.cells_per_grain": 2,
+    "orientations.euler_deg": [[243, 166, 220]] * 8,
+}
+aligned_laws = {"micro_free": {"model": "micro_free"}}
+aligned_laws |= {p: {"model": "modified", "resistance": 10, "pairing": p} for p in ("modulus", "cosine")}
+aligned = pd.Series(index=list(aligned_laws), dtype=float)
+for name, law in aligned_laws.items():
+    simulation = gb.load_case(case, single_crystal | {"grain_boundary": law})
+    result = simulation.run(f"out/polycrystal/aligned_{name}", overwrite=True, quiet=True)
+    aligned[name] = result.history.ymax_force_y.iloc[-1]
+
 
 # %% [markdown]
 # The upper row has the force on the moved face. The lower row has the boundaries under Gurtin I: the energy
@@ -92,10 +111,13 @@ if MPI.COMM_WORLD.rank == 0:
     axes[0].legend(frameon=False)
 
     panels = [(0.1, "dissipation"), (1e10, "dissipation"), (1e10, "slip_rate_a_1")]
+    bars = {"dissipation": "Dissipated energy (µJ/µm²)", "slip_rate_a_1": r"Slip rate $\dot\gamma^1$ (1/s)"}
     for ax, letter, (resistance, field) in zip(lower.subplots(1, 3), "def", panels, strict=True):
         results["gurtin_i", resistance].plot_boundaries(field, ax=ax)
         ax.set_title(f"({letter}) Gurtin I, {label(resistance)}")
+        lower.axes[-1].set_ylabel(bars[field])
 
-    figure.savefig("out/polycrystal.png", dpi=300)
+    figure.savefig("out/polycrystal_bounds.png", dpi=100 if QUICK else 300)
     ends.to_csv("out/polycrystal.csv")
     print(ends.to_string(float_format="{:.6g}".format))
+    print(f"Force on the single crystal:\n{aligned.to_string(float_format='{:.8g}'.format)}")

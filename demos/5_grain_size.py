@@ -26,7 +26,7 @@ from mpi4py import MPI
 import gbfenics as gb
 
 QUICK = os.environ.get("GBFENICS_QUICK") == "1"
-n_grains, cell_size, steps = (3, 0.7, 1) if QUICK else (8, 0.3, 2)
+n_grains, cell_size, steps = (3, 0.7, 1) if QUICK else (8, 0.4, 2)
 sizes = [2, 16] if QUICK else [2, 4, 8, 16]
 MPA = 1e-6
 
@@ -50,11 +50,16 @@ def flow_stress(grains, law, size, radius=2):
 
 
 # %%
-laws = {"Micro-hard": gb.MicroHard(), "Gurtin II": gb.GurtinII(5e-5, **rate), "Micro-free": gb.MicroFree()}
-if not QUICK:
-    laws["Modified"] = gb.Modified(5e-5, **rate)
-    laws["Gurtin I"] = gb.GurtinI(5e-5, **rate)
-    laws["van Beers"] = gb.VanBeers(5e-5, **rate)
+laws = {
+    "Micro-hard": gb.MicroHard(),
+    "Gurtin II": gb.GurtinII(5e-5, **rate),
+    "Modified": gb.Modified(5e-5, **rate),
+    "van Beers": gb.VanBeers(5e-5, **rate),
+    "Gurtin I": gb.GurtinI(5e-5, **rate),
+    "Micro-free": gb.MicroFree(),
+}
+if QUICK:  # Each of the others would compile its own kernels.
+    laws = {name: laws[name] for name in ("Micro-hard", "Micro-free")}
 
 grains = unit_grains(cell_size)
 classical = flow_stress(grains, gb.MicroFree(), size=1, radius=0)
@@ -71,7 +76,8 @@ exponents = pd.Series(-slopes, index=stress.columns)
 
 # %%
 finer = unit_grains(cell_size / 2)
-refined = pd.Series({size: flow_stress(finer, gb.MicroHard(), size) for size in (sizes[0], sizes[-1])})
+checked = sizes[-1:] if QUICK else [sizes[0], sizes[-1]]
+refined = pd.Series({size: flow_stress(finer, gb.MicroHard(), size) for size in checked})
 
 # %%
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
@@ -91,7 +97,7 @@ for ax in (left, right):
 figure.legend(loc="outside right center", frameon=False)
 
 if MPI.COMM_WORLD.rank == 0:
-    figure.savefig("out/grain_size.png", dpi=300)
+    figure.savefig("out/grain_size.png", dpi=100 if QUICK else 300)
     table = stress.assign(**{"Micro-hard, cells halved": refined, "No length scale": classical})
     table.to_csv("out/grain_size.csv")
     print(f"Stress in MPa:\n{table.round(2).to_string()}\n\nExponents:\n{exponents.round(2).to_string()}")

@@ -29,7 +29,7 @@ from mpi4py import MPI
 import gbfenics as gb
 
 QUICK = os.environ.get("GBFENICS_QUICK") == "1"
-cells_per_grain, quarter = (2, 4) if QUICK else (5, 12)
+cells_per_grain, quarter = (2, 3) if QUICK else (4, 10)
 MPA = 1e-6
 
 grains = gb.box(20, (2, 2, 2), cells_per_grain, orientations=gb.random_orientations(8, seed=1))
@@ -44,6 +44,8 @@ cases = {
     "Gurtin II": (4, gb.GurtinII(1e-4, **rate)),
     "Micro-hard": (4, gb.MicroHard()),
 }
+if QUICK:  # It would compile its own kernels.
+    del cases["Gurtin II"]
 histories = {}
 for name, (radius, law) in cases.items():
     copper = gb.Material(gb.FCC, elasticity, gb.PowerLaw(20 * MPA, **rate), gb.EdgeScrewEnergy(radius))
@@ -71,9 +73,10 @@ reversals["back_stress"] = (reversals.peak + reversals.reverse_yield) / 2
 
 # %%
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
-for (name, history), colour in zip(histories.items(), ["0.4", "C1", "C0"], strict=True):
-    left.plot(100 * history.strain_yy, history.stress_yy / MPA, color=colour, label=name)
-    right.plot(100 * history.strain_yy, history.defect_energy / 20**3 / MPA, color=colour)
+colours = {"No length scale": "0.4", "Gurtin II": "C1", "Micro-hard": "C0"}
+for name, history in histories.items():
+    left.plot(100 * history.strain_yy, history.stress_yy / MPA, color=colours[name], label=name)
+    right.plot(100 * history.strain_yy, history.defect_energy / 20**3 / MPA, color=colours[name])
 left.plot(100 * reversals.strain, reversals.reverse_yield, "ko", fillstyle="none", label="Reverse yield")
 left.axhline(0, color="0.8", linewidth=0.6, zorder=0)
 left.set(title="(a) Hysteresis", xlabel="Strain (%)", ylabel="Stress (MPa)")
@@ -81,6 +84,6 @@ right.set(title="(b) Stored in slip gradients", xlabel="Strain (%)", ylabel="Def
 figure.legend(loc="outside lower center", ncols=4, frameon=False)
 
 if MPI.COMM_WORLD.rank == 0:
-    figure.savefig("out/bauschinger.png", dpi=300)
+    figure.savefig("out/bauschinger.png", dpi=100 if QUICK else 300)
     reversals.to_csv("out/bauschinger.csv")
     print(f"Stresses in MPa:\n{reversals.to_string(float_format='{:.4g}'.format)}")

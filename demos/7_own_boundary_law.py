@@ -40,12 +40,12 @@ class DistortionJump(gb.BoundaryLaw):
 # turned by a further $\theta$ in the upper grain B. Two limits check the law. With $w = 0$ it is Gurtin I.
 # With $w = 1$ and $\theta$ = 90°, $|M|^2 = \gamma_A^2 + \gamma_B^2$, which is Gurtin II when $\bar m = 1$.
 #
-# Units are N, µm and s. Set the environment variable `GBFENICS_QUICK=1` for a coarse mesh and fewer angles.
+# Units are N, µm and s. Set the environment variable `GBFENICS_QUICK=1` for a coarse mesh and one angle.
 
 # %%
 QUICK = os.environ.get("GBFENICS_QUICK") == "1"
 cells_per_grain = (4, 10, 2) if QUICK else (10, 10, 2)
-angles = [60, 90] if QUICK else list(range(0, 91, 10))
+angles = [90] if QUICK else list(range(0, 91, 10))
 
 lattice = gb.Lattice(directions=[[1, 0, 0]], normals=[[0, 1, 0]])
 material = gb.Material(lattice, gb.Isotropic(0.105, 0.054), gb.PowerLaw(1e-2), gb.EdgeScrewEnergy(20))
@@ -54,7 +54,8 @@ load = gb.simple_shear(
 )
 lines = [gb.Line("a", (25, 0, 25), (25, 25, 25), 41), gb.Line("b", (25, 25.00001, 25), (25, 50, 25), 41)]
 output = gb.Output(lines=lines, fields_every=0, checkpoint_every=0)
-solver = gb.Solver(dissipation_quadrature="gauss")
+# The problem is small and linear, so one factorisation serves every step.
+solver = gb.Solver(dissipation_quadrature="gauss", linear_solver="direct")
 
 laws = {"Gurtin I": gb.GurtinI(0.1), "Gurtin II": gb.GurtinII(0.1)}
 laws |= {f"w = {weight}": DistortionJump(0.1, normal_weight=weight) for weight in (0, 0.3, 1)}
@@ -72,15 +73,15 @@ for angle in angles:
 figure, (left, right) = plt.subplots(1, 2, figsize=(8, 3.4), layout="constrained")
 for name, colour in zip(laws, ["0.8", "0.55", "C0", "C2", "C3"], strict=True):
     style = {"color": colour, "linewidth": 4 if name.startswith("Gurtin") else 1.3}
-    left.plot(profiles[name, 60].slip_1, profiles[name, 60].y, **style)
+    left.plot(profiles[name, 90].slip_1, profiles[name, 90].y, **style)
     right.plot(dissipation[name], label=name, marker="o", markersize=3, **style)
-left.set(title="(a) Centre line at θ = 60°", xlabel="Slip γ", ylabel="y (µm)", ylim=(0, 50))
+left.set(title="(a) Centre line at θ = 90°", xlabel="Slip γ", ylabel="y (µm)", ylim=(0, 50))
 right.set(
     title="(b) Dissipated on the boundary", xlabel="Misorientation θ (°)", ylabel="Energy (µJ)", xticks=angles
 )
 figure.legend(loc="outside right center", frameon=False)
 
 if MPI.COMM_WORLD.rank == 0:
-    figure.savefig("out/own_boundary_law.png", dpi=300)
+    figure.savefig("out/own_boundary_law.png", dpi=100 if QUICK else 300)
     dissipation.to_csv("out/own_boundary_law.csv")
     print(dissipation.to_string())

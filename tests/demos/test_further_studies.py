@@ -1,0 +1,32 @@
+"""The quick sizes of demos 5 to 7. The pinned numbers come from this code, and only guard against change."""
+
+from pytest import approx
+
+
+def test_smaller_is_stronger(run_demo):
+    demo = run_demo("5_grain_size.py", "grain_size.png")
+    stress = demo.stress
+    # Another version of Gmsh may give another mesh.
+    assert stress["Micro-hard"][2] == approx(273.3, rel=0.05)
+    assert demo.exponents["Micro-hard"] == approx(0.70, abs=0.1)
+    assert (stress.loc[2] > stress.loc[16]).all()
+    assert (stress["Micro-hard"] > stress["Micro-free"]).all()
+    assert (stress["Micro-free"] > demo.classical).all()
+    assert demo.classical < demo.refined[16] < stress["Micro-hard"][16]
+
+
+def test_boundaries_give_a_bauschinger_effect(run_demo):
+    demo = run_demo("6_bauschinger.py", "bauschinger.png")
+    back_stress = demo.reversals.back_stress
+    assert back_stress["Micro-hard"] == approx(139.0, rel=1e-3)
+    assert 0 < 3 * back_stress["No length scale"] < back_stress["Micro-hard"]
+    for name, history in demo.histories.items():
+        # Nothing hardens, so the loop closes.
+        assert history.stress_yy.iloc[-1] / demo.MPA == approx(demo.reversals.peak[name], rel=0.02)
+
+
+def test_own_law_has_both_gurtin_models_as_limits(run_demo):
+    dissipation = run_demo("7_own_boundary_law.py", "own_boundary_law.png").dissipation.loc[90]
+    assert dissipation["w = 0.3"] == approx(0.831053, rel=1e-4)
+    assert dissipation["w = 0"] == approx(dissipation["Gurtin I"], rel=1e-6)
+    assert dissipation["w = 1"] == approx(dissipation["Gurtin II"], rel=1e-6)
