@@ -34,7 +34,7 @@ _HOMES = {
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 __all__ = sorted(_HOME_OF)
 
-_NO_DOLFINX = """gbfenics needs DOLFINx 0.11 to solve, and cannot find {missing}. Install it in one of two ways:
+_NO_DOLFINX = """gbfenics needs DOLFINx 0.11 to solve, and cannot find {missing}. Install it either way:
   pip install '.[wheels]'              in a clone of gbfenics (Linux x86-64, Python 3.12 or later)
   conda env create -f environment.yml  for conda-forge's fenics-dolfinx"""
 

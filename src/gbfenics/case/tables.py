@@ -42,7 +42,7 @@ def choose[T](key: str, table: Table, name: str, choices: Mapping[str, T], defau
         require_known(key, dict.fromkeys(close), [name])
         raise InputError(f"{key}.{name}: it is missing; choose from: {', '.join(choices)}")
     require_choice(f"{key}.{name}", table.get(name, default), choices)
-    return choices[table.get(name, default)]
+    return choices[str(table.get(name, default))]
 
 
 def keys_of(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:

@@ -1,7 +1,5 @@
 """The parts of the tangent that are assembled, for preconditioners."""
 
-from collections.abc import Iterable
-
 import numpy as np
 from dolfinx import la
 from mpi4py import MPI
@@ -10,7 +8,7 @@ from scipy import sparse
 
 from gbfenics.arrays import Floats, Integers
 from gbfenics.fem.conditions import rigid_motions
-from gbfenics.fem.dissipation import Dissipation
+from gbfenics.fem.gradient_stiffness import GradientStiffness
 from gbfenics.fem.potential import Potential
 from gbfenics.fem.terms import Term
 from gbfenics.fem.vertex_tiles import VertexTiles
@@ -35,7 +33,6 @@ class Approximations:
         )
         with together(self._comm):
             parts = [phase.elastic_matrix() for phase in self._potential.phases]
-        parts = [(matrix, space.places) for matrix, space in parts]
         matrix = self._assemble(parts, numbers, self.n_displacements, unknowns.dimension)
 
         low, high = unknowns.subdomain.microstructure.bounding_box
@@ -63,7 +60,7 @@ class Approximations:
         places = np.concatenate([np.empty(0, dtype=np.int64), *(places for _, places in parts)])
         free, size = ~self._potential.loading.fixed[places], len(places)
         local = _block_diagonal([matrix for matrix, _ in parts])
-        offset = self._comm.exscan(size) or 0
+        offset = sum(self._comm.allgather(size)[: self._comm.rank])
         patches = _matrix(self._comm, size, size, local.indptr, local.indices + offset, local.data, block)
         picks = np.append(0, np.cumsum(free)), numbers[places[free]], np.ones(free.sum())
         picker = _matrix(self._comm, size, n_owned, *picks, block)
@@ -76,32 +73,30 @@ class Approximations:
             temporary.destroy()
         return matrix
 
+    def gradient_stiffness(self) -> GradientStiffness:
+        """The one on the diagonal of the last `vertex_blocks`."""
+        return self._gradient
+
     def vertex_blocks(self) -> list[Floats]:
         """Stacks of dense blocks that cover the owned slips in order, one block for each vertex."""
+        potential = self._potential
+        if self._tiles is None or not all(m.has_quadratic_energy for m in potential.model.materials):
+            self._gradient = GradientStiffness(potential)
         if self._tiles is None:
-            self._tiles = VertexTiles(self._unknowns, self._potential.boundaries)
-            steady = [term for term in self._potential.energies if term.is_quadratic]
-            self._steady_tiles = self._tiles.of(steady)
-            self._steady_diagonal = self._gradient_diagonal(steady)
-        varying: list[Term] = [term for term in self._potential.energies if not term.is_quadratic]
-        self._diagonal.array[:] = self._steady_diagonal + self._gradient_diagonal(varying)
-        for term in self._potential.dissipations:
-            if isinstance(term, Dissipation) and term.is_diagonal:
+            self._tiles = VertexTiles(self._unknowns, potential.boundaries)
+            self._steady_tiles = self._tiles.of(term for term in potential.energies if term.is_quadratic)
+        varying: list[Term] = [term for term in potential.energies if not term.is_quadratic]
+        self._diagonal.array[:] = 0
+        for term in potential.dissipations:
+            if term.is_diagonal:
                 term.add_diagonal(self._diagonal.array)
             else:
                 varying.append(term)
         self._diagonal.scatter_reverse(la.InsertMode.add)
         diagonal = self._diagonal.array[self.n_displacements : self._unknowns.n_owned]
-        return self._tiles.blocks(self._steady_tiles + self._tiles.of(varying), diagonal)
-
-    def _gradient_diagonal(self, energies: Iterable[Term]) -> Floats:
-        diagonal = np.zeros(len(self._diagonal.array))
-        with together(self._comm):
-            for phase in self._potential.phases:
-                if phase.energy in energies and phase.material.defect_energy is not None:
-                    for matrix, places in phase.gradient_matrices():
-                        diagonal[places] += matrix.diagonal()
-        return diagonal
+        tiles = self._tiles.of(varying)
+        tiles += self._steady_tiles
+        return self._tiles.blocks(tiles, diagonal + self._gradient.diagonal)
 
 
 def _block_diagonal(matrices: list[sparse.csr_array]) -> sparse.csr_array:

@@ -81,8 +81,8 @@ class Conditions:
                 )
                 if not same and np.intersect1d(first.region.vertices, second.region.vertices).size:
                     raise InputError(
-                        f"{second.key}.{AXES[axis]}: on {' & '.join(second.condition.faces)} it conflicts with "
-                        f"{first.key} on {' & '.join(first.condition.faces)}, where they share nodes; "
+                        f"{second.key}.{AXES[axis]}: on {' & '.join(second.condition.faces)} it conflicts "
+                        f"with {first.key} on {' & '.join(first.condition.faces)}, where they share nodes; "
                         "give the same value, or remove one"
                     )
 

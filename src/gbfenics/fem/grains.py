@@ -11,7 +11,7 @@ from gbfenics.arrays import Floats, Integers
 from gbfenics.crystal.lattices import BCC, FCC, Lattice
 from gbfenics.fem.compiler import compile_form
 from gbfenics.fem.dissipation import Dissipation
-from gbfenics.fem.patch import CellIntegrals, Patch, Space
+from gbfenics.fem.patch import CellIntegrals, Patch
 from gbfenics.fem.terms import DIAGONAL_SHARE, Energy, SlipLayout
 from gbfenics.fem.unknowns import Unknowns
 from gbfenics.laws.material import Material
@@ -168,14 +168,14 @@ class Grains:
             **energies,
         }
 
-    def elastic_matrix(self) -> tuple[sparse.csr_array, Space]:
-        """The stiffness at fixed slips, for the preconditioner."""
+    def elastic_matrix(self) -> tuple[sparse.csr_array, Integers]:
+        """The stiffness at fixed slips, and the places of its rows."""
         space = self.patch.blocked_space(self._degree, self._displacement_places)
         u, n_slips = fem.Function(space.functions), self.material.lattice.n_systems
         point = self._point(ufl.sym(self._distortion(u)), ufl.zero(n_slips), ufl.zero(n_slips, 3))
         energy = self.material.elasticity.energy(point) * self._dx
         matrix = fem.assemble_matrix(compile_form(ufl.derivative(ufl.derivative(energy, u), u)))
-        return sparse.csr_array(matrix.to_scipy()), space
+        return sparse.csr_array(matrix.to_scipy()), space.places
 
     def gradient_matrices(self) -> Iterator[tuple[sparse.csr_array, Integers]]:
         """For each system, the stiffness that its own gradient gives it, and the places of the rows."""
@@ -190,7 +190,7 @@ class Grains:
             self._system.value = unit
             matrix.set_value(0)
             fem.assemble_matrix(matrix, self._gradient_form)
-            yield sparse.csr_array(matrix.to_scipy(), copy=True), places[:, system]
+            yield sparse.csr_array(matrix.to_scipy(), copy=True), places[:, system].copy()
 
 
 def _has_cubic_systems(lattice: Lattice) -> bool:

@@ -51,9 +51,7 @@ class Term:
     _tangent: Assembler
     _action: ufl.Form
 
-    def __init__(
-        self, space: Space, slips: SlipLayout, *, is_quadratic: bool, diagonal_share: float
-    ) -> None:
+    def __init__(self, space: Space, slips: SlipLayout, *, is_quadratic: bool, diagonal_share: float) -> None:
         self.space, self.slips = space, slips
         self.is_quadratic, self.diagonal_share = is_quadratic, diagonal_share
         self.field, self._direction = fem.Function(space.functions), fem.Function(space.functions)

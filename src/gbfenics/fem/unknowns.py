@@ -73,7 +73,7 @@ class Unknowns:
         return la.vector(self._index_map)
 
     def displacement_keys(self, cells: Integers, cell_type: str) -> Integers:
-        """A node lies midway between two vertices: the lowest of its edge, face or cell, and the opposite one."""
+        """A node lies midway between the lowest vertex of its edge, face or cell and the opposite one."""
         topology = basix.topology(basix.CellType[cell_type])
         simplex = cells.shape[1] == len(topology)
         n_dimensions = 1 if self.degree == 1 else 2 if simplex else len(topology)

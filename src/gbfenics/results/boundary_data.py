@@ -67,7 +67,7 @@ class BoundaryData:
     def piece(self) -> Piece | None:
         if (boundaries := self._boundaries) is None:
             return None
-        point_data = {}
+        point_data: dict[str, NDArray] = {}
         for side, rates in zip("ab", self._rates.transpose(1, 0, 2), strict=True):
             point_data |= {
                 f"slip_rate_{side}": np.abs(rates).sum(axis=1),

@@ -23,8 +23,9 @@ class Console:
     def introduce(self, model: Model, n_unknowns: int, n_ranks: int) -> None:
         microstructure = model.microstructure
         self.say(
-            f"{n_unknowns:,} unknowns on {n_ranks} rank{'s' * (n_ranks > 1)}: {microstructure.n_grains:,} grains, "
-            f"{len(microstructure.cells):,} {microstructure.cell_type} cells, displacement degree {model.displacement_degree}"
+            f"{n_unknowns:,} unknowns on {n_ranks} rank{'s' * (n_ranks > 1)}: "
+            f"{microstructure.n_grains:,} grains, {len(microstructure.cells):,} {microstructure.cell_type} "
+            f"cells, displacement degree {model.displacement_degree}"
         )
         lengths = dict.fromkeys(material.length_scale for material in model.materials)
         named = " and ".join(

@@ -43,13 +43,15 @@ def require_memory(model: Model, linear_solver: str, comm: MPI.Comm) -> None:
     with together(comm):
         if displacements + slips > LARGEST_INDEX:
             raise InputError(
-                f"mesh: {displacements + slips:,.0f} unknowns are past the limit of {LARGEST_INDEX:,}; use a coarser mesh"
+                f"mesh: {displacements + slips:,.0f} unknowns are past the limit of {LARGEST_INDEX:,}; "
+                "use a coarser mesh"
             )
         if for_one > (available := _available(neighbours)):
             other = ", or the iterative solver" if linear_solver == "direct" else ""
             raise InputError(
-                f"mesh: about {displacements + slips:,.0f} unknowns need at least {for_one / 1e9:.1f} GB of memory "
-                f"for each rank, and there is {available / 1e9:.1f} GB; use a coarser mesh, more machines{other}"
+                f"mesh: about {displacements + slips:,.0f} unknowns need at least {for_one / 1e9:.1f} GB "
+                f"of memory for each rank, and there is {available / 1e9:.1f} GB; "
+                f"use a coarser mesh, more machines{other}"
             )
 
 

@@ -60,11 +60,9 @@ class Run:
             self._recorder = Recorder(directory, potential, output)
             self._checkpoints = Checkpoints(directory, potential)
             self._problem = json.loads(json.dumps(describe(model, conditions, solver, potential.resistances)))
-        unused = (
-            model.n_slips
-            - model.grain_slip_counts[potential.unknowns.slip_grains[: potential.unknowns.slip_nodes.n_owned]]
-        ).sum()
-        self._n_unknowns = comm.allreduce(potential.n_owned - int(unused))
+        unknowns = potential.unknowns
+        n_slips = model.grain_slip_counts[unknowns.slip_grains[: unknowns.slip_nodes.n_owned]].sum()
+        self._n_unknowns = comm.allreduce(unknowns.n_owned_displacements + int(n_slips))
         self._checkpointed = -1
 
     def execute(self, restart: bool, console: Console, notes: list[str], case: dict[str, Any] | None) -> None:
@@ -100,7 +98,8 @@ class Run:
             listed = "".join(f"\n  {line}" for line in found[:8]) + "\n  and more" * (len(found) > 8)
             raise InputError(
                 f"{self._directory}: the checkpoint is of another case; undo these changes, "
-                f"or start over with --overwrite. Only the load after time {record['time']:g} may differ.{listed}"
+                "or start over with --overwrite. "
+                f"Only the load after time {record['time']:g} may differ.{listed}"
             )
         resumed = self._checkpoints.restore(record)
         self._potential.show_state()
@@ -128,9 +127,8 @@ class Run:
         self._write_summary("finished")
         for remark in remarks:
             console.say(f"note: {remark}")
-        console.say(
-            f"finished {n_steps} steps in {time.perf_counter() - self._began:.1f} s; results are in {self._directory}"
-        )
+        seconds = time.perf_counter() - self._began
+        console.say(f"finished {n_steps} steps in {seconds:.1f} s; results are in {self._directory}")
 
     def _is_due(self, every: int, step: int) -> bool:
         return every > 0 and (step % every == 0 or step == len(self._times) - 1)
@@ -154,7 +152,7 @@ class Run:
 
     def _write_summary(self, status: str) -> None:
         history = self._recorder.history
-        settings = {"solver": plain(self._solver) | self._problem["solver"], "output": plain(self._output)}
+        solver = plain(vars(self._solver)) | self._problem["solver"]
         seconds = dict(Counter(STOPWATCH.seconds) - self._seconds_before)
         summary = {
             "status": status,
@@ -169,10 +167,7 @@ class Run:
             },
             "versions": _VERSIONS,
             "notes": self._notes,
-            "case": self._problem | settings
-            if self._case is None
-            else self._case
-            | {"solver": {key: value for key, value in settings["solver"].items() if key != "type"}},
+            "case": (self._case or self._problem | {"output": plain(self._output)}) | {"solver": solver},
         }
         with together(self._comm):
             if self._comm.rank == 0:

@@ -15,6 +15,7 @@ from gbfenics.fem.conditions import Conditions
 from gbfenics.fem.model import Model
 from gbfenics.laws.boundary import BoundaryLaw
 from gbfenics.laws.material import Material
+from gbfenics.laws.trial import require_sound_laws
 from gbfenics.loads import Load
 from gbfenics.microstructure.polycrystal import Microstructure
 from gbfenics.results.result import Result
@@ -57,9 +58,8 @@ class Simulation:
             if not isinstance(value, kind):
                 raise InputError(f"{name}: {value!r} does not fit here; give, for instance, {example}")
         if microstructure.orientations is None:
-            raise InputError(
-                f"orientations: the mesh holds none; give one for each of its {microstructure.n_grains} grains"
-            )
+            count = microstructure.n_grains
+            raise InputError(f"orientations: the mesh holds none; give one for each of its {count} grains")
         self._notes = list(microstructure.notes)
         self._case: dict[str, Any] | None = None
         self._source = ""
@@ -74,6 +74,7 @@ class Simulation:
             degree,
             self._solver.dissipation_quadrature,
         )
+        require_sound_laws(materials, grain_boundary, self._model.grain_size)
         require_memory(self._model, self._solver.linear_solver, self._comm)
         with located("load."):
             self._conditions = Conditions(load.fitted_to(microstructure), microstructure)
@@ -89,7 +90,7 @@ class Simulation:
         numbers, grain_materials = np.unique(phases, return_inverse=True)
         if not isinstance(material, Mapping):
             if len(numbers) > 1:
-                self._notes.append(f"The mesh has {len(numbers)} phases, and all get the one material given.")
+                self._notes.append(f"The mesh has {len(numbers)} phases, and all get the one material.")
             materials, grain_materials = [material], np.zeros_like(grain_materials)
         elif set(material) != set(numbers.tolist()):
             raise InputError(

@@ -3,9 +3,10 @@
 import numpy as np
 from petsc4py import PETSc
 
-from gbfenics.arrays import Flags, Floats
+from gbfenics.arrays import Floats
 from gbfenics.solver.options import Options
 from gbfenics.solver.problem import Matrices, Problem
+from gbfenics.solver.slip_block import SlipBlock
 
 # Below this many displacements, a factorisation is quicker than multigrid.
 SMALL = 6000
@@ -34,6 +35,12 @@ class MatrixInverse:
         self._pc.setOptionsPrefix(f"{options.prefix}{name}_")
         self._pc.setOperators(matrix)
         self._pc.setFromOptions()
+        if self._pc.getType() == "gamg":
+            # Smoothing is bound by memory traffic, of which symmetric blocks need a third.
+            matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+            blocks = matrix.convert("sbaij", PETSc.Mat())
+            self._pc.setOperators(blocks, matrix)
+            blocks.destroy()
         self._pc.setUp()
         self._x, self._y = matrix.createVecs()
 
@@ -48,52 +55,24 @@ class MatrixInverse:
 
 
 class BlockPreconditioner:
-    """Multigrid for the displacements, and for the slips one dense block at each vertex."""
+    """Multigrid for the displacements, and for the slips dense blocks at the vertices."""
 
     def __init__(self, problem: Problem, matrices: Matrices, options: Options) -> None:
-        self._matrices, self._split, self._fixed = matrices, matrices.n_displacements, problem.fixed
-        elastic = matrices.elastic_matrix()
+        elastic, self._split = matrices.elastic_matrix(), matrices.n_displacements
         self._elastic = MatrixInverse(
             elastic, options, "elastic", CHOLESKY if elastic.size[0] < SMALL else MULTIGRID
         )
-        self._inverses: list[Floats] = []
+        self._slips = SlipBlock(problem, matrices)
 
     def update(self) -> None:
-        self._inverses, start = [], self._split
-        for blocks in self._matrices.vertex_blocks():
-            end = start + blocks.shape[0] * blocks.shape[1]
-            self._inverses.append(_inverted(blocks, self._fixed[start:end].reshape(blocks.shape[:2])))
-            start = end
+        self._slips.update()
 
     def apply(self, residual: Floats, out: Floats) -> None:
-        start = self._split
-        self._elastic.apply(residual[:start], out[:start])
-        for inverses in self._inverses:
-            count, size, _ = inverses.shape
-            part = slice(start, start + count * size)
-            np.vecmat(residual[part].reshape(count, size), inverses, out=out[part].reshape(count, size))
-            start = part.stop
+        self._elastic.apply(residual[: self._split], out[: self._split])
+        self._slips.apply(residual[self._split :], out[self._split :])
 
     def destroy(self) -> None:
         self._elastic.destroy()
-
-
-def _inverted(blocks: Floats, fixed: Flags) -> Floats:
-    """Through Cholesky factors, which keep the inverse definite at a stiffness ratio of 1e12."""
-    if fixed.any():
-        blocks *= ~(fixed[:, :, None] | fixed[:, None, :])
-    diagonal = np.einsum("vii->vi", blocks)
-    diagonal[fixed] = 1
-    diagonal *= 1 + 1e-14
-    factors = np.linalg.cholesky(blocks)
-    # NumPy has no triangular inverse for a stack, and SciPy's takes twice as long as these rows.
-    pivots = 1 / np.einsum("vii->vi", factors)
-    for row in range(blocks.shape[1]):
-        factors[:, row, :row] = (
-            np.vecmat(factors[:, row, :row], factors[:, :row, :row]) * -pivots[:, row, None]
-        )
-        factors[:, row, row] = pivots[:, row]
-    return np.matmul(factors.mT, factors, out=blocks)
 
 
 class DirectPreconditioner:

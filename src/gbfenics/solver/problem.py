@@ -25,6 +25,14 @@ class Problem(Protocol):
     def apply_tangent(self, direction: Floats, out: Floats) -> None: ...
 
 
+class Operator(Protocol):
+    """A symmetric matrix on the slips."""
+
+    diagonal: Floats
+
+    def apply(self, slips: Floats) -> Floats: ...
+
+
 class Matrices(Protocol):
     """Assembled parts of the tangent. The displacements come first in an array, and the slips follow."""
 
@@ -32,4 +40,5 @@ class Matrices(Protocol):
 
     def elastic_matrix(self) -> PETSc.Mat: ...
     def vertex_blocks(self) -> list[Floats]: ...
+    def gradient_stiffness(self) -> Operator: ...
     def whole_tangent(self) -> PETSc.Mat: ...

@@ -1,0 +1,104 @@
+"""An approximate inverse of the slip block of the tangent."""
+
+import math
+
+import numpy as np
+
+from gbfenics.arrays import Flags, Floats
+from gbfenics.solver.problem import Matrices, Problem
+
+MOST_SWEEPS = 25
+# The blocks hold the diagonal of a mass matrix; smooth fields, which the sweeps are for, feel more.
+SMOOTH_WEIGHT = 2.0
+# Centres the spectrum of the slips on that of the displacements; it saves a tenth of the iterations.
+BALANCE = 0.6
+
+
+class SlipBlock:
+    """Collective. One dense block B at each vertex, over all the slips of all the grains there.
+
+    Where the gradient stiffness G dominates, cells being far smaller than the length scale, Chebyshev
+    sweeps with B add the coupling between vertices. They solve with G plus the rest of B.
+    """
+
+    def __init__(self, problem: Problem, matrices: Matrices) -> None:
+        self._matrices, self._comm = matrices, problem.comm
+        self._free = ~problem.fixed[matrices.n_displacements :]
+        self._inverses: list[Floats] = []
+        self._measured: object = None
+
+    def update(self) -> None:
+        self._inverses, start, diagonals = [], 0, [np.empty(0)]
+        for blocks in self._matrices.vertex_blocks():
+            diagonals.append(np.einsum("vii->vi", blocks).flatten())
+            free = self._free[start : start + len(diagonals[-1])]
+            self._inverses.append(_inverted(blocks, free.reshape(blocks.shape[:2])))
+            start += len(free)
+        self._gradient = self._matrices.gradient_stiffness()
+        own, whole = self._gradient.diagonal[self._free], np.concatenate(diagonals)[self._free]
+        ratios = own / np.maximum(whole - own, 1e-6 * whole)
+        total, count = self._comm.allreduce(np.array([ratios.sum(), len(ratios)]))
+        dominance = total / max(count, 1)
+        self._sweeps = min(1 + 2 * int(math.sqrt(dominance) / 3), MOST_SWEEPS)
+        if self._sweeps > 1:
+            if self._measured is not self._gradient:
+                self._measured, self._highest = self._gradient, self._largest_eigenvalue()
+            self._lowest = SMOOTH_WEIGHT / (1 + min(dominance, MOST_SWEEPS**2))
+
+    def _largest_eigenvalue(self) -> float:
+        """Of B⁻¹(G + the rest), by power iteration. An odd number of sweeps stays definite past it."""
+        diagonal = self._gradient.diagonal
+        scale = self._free / np.sqrt(np.where(diagonal > 0, diagonal, np.inf))
+        vector, norm = np.random.default_rng(self._comm.rank).standard_normal(len(scale)), 1.0
+        for _ in range(15):
+            vector = scale * self._gradient.apply(scale * vector / norm)
+            norm = math.sqrt(self._comm.allreduce(float(vector @ vector))) or 1.0
+        return max(1.1 * norm, SMOOTH_WEIGHT)
+
+    def apply(self, residual: Floats, out: Floats) -> None:
+        self._solve_blocks(residual, out)
+        if self._sweeps > 1:
+            self._sweep(out)
+        out *= BALANCE
+
+    def _sweep(self, solution: Floats) -> None:
+        """Chebyshev's iteration from zero. On entry, `solution` holds B⁻¹ times the residual."""
+        centre, radius = (self._highest + self._lowest) / 2, (self._highest - self._lowest) / 2
+        defect, coupled = solution.copy(), np.empty_like(solution)
+        solution /= centre
+        step, ratio = solution.copy(), radius / centre
+        for _ in range(self._sweeps - 1):
+            free_step = step * self._free
+            forces = self._gradient.apply(free_step) - SMOOTH_WEIGHT * self._gradient.diagonal * free_step
+            self._solve_blocks(forces * self._free, coupled)
+            defect -= coupled + SMOOTH_WEIGHT * step
+            last, ratio = ratio, 1 / (2 * centre / radius - ratio)
+            step *= ratio * last
+            step += 2 * ratio / radius * defect
+            solution += step
+
+    def _solve_blocks(self, residual: Floats, out: Floats) -> None:
+        start = 0
+        for inverses in self._inverses:
+            count, size, _ = inverses.shape
+            part = slice(start, start + count * size)
+            np.vecmat(residual[part].reshape(count, size), inverses, out=out[part].reshape(count, size))
+            start = part.stop
+
+
+def _inverted(blocks: Floats, free: Flags) -> Floats:
+    """Through Cholesky factors, which keep the inverse definite at a stiffness ratio of 1e12."""
+    if not free.all():
+        blocks *= free[:, :, None] & free[:, None, :]
+    diagonal = np.einsum("vii->vi", blocks)
+    diagonal[~free] = 1
+    diagonal *= 1 + 1e-14
+    factors = np.linalg.cholesky(blocks)
+    # NumPy has no triangular inverse for a stack, and SciPy's takes twice as long as these rows.
+    pivots = 1 / np.einsum("vii->vi", factors)
+    for row in range(blocks.shape[1]):
+        factors[:, row, :row] = (
+            np.vecmat(factors[:, row, :row], factors[:, :row, :row]) * -pivots[:, row, None]
+        )
+        factors[:, row, row] = pivots[:, row]
+    return np.matmul(factors.mT, factors, out=blocks)
