@@ -111,3 +111,15 @@ def test_limits_on_includes(read, tmp_path, depth, width, fault):
 def test_faults_are_named(read, text, fault):
     with pytest.raises(InputError, match=fault):
         read(text)
+
+
+def test_the_id_is_the_number_after_grain(read):
+    sets = "*Elset, elset=Phase2_Grain1\n10\n*Elset, elset=Phase1_Grain2\n30\n"
+    assert read(ABAQUS_MESH + sets).cell_grains.tolist() == [1, 2]
+
+
+def test_a_file_cut_before_its_sets_is_no_single_crystal(read):
+    with pytest.raises(InputError, match=r'file is whole.*grain_sets = "all"'):
+        read(ABAQUS_MESH)
+    assert read(ABAQUS_MESH, grain_sets="all").n_grains == 1
+    assert read(ABAQUS_MESH + "*Elset, elset=Grain5\nall\n").grain_ids.tolist() == [5]

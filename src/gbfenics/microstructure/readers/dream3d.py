@@ -12,7 +12,12 @@ from gbfenics.errors import InputError
 from gbfenics.microstructure.polycrystal import MAX_CELLS, require_cell_count
 from gbfenics.microstructure.readers.descriptors import FULL_TURN, convention, to_matrices
 from gbfenics.microstructure.readers.grain_table import GrainTable
-from gbfenics.microstructure.readers.grids import choose_array, grid_reading, whole_ids
+from gbfenics.microstructure.readers.grids import (
+    choose_array,
+    grid_reading,
+    require_distinct_planes,
+    whole_ids,
+)
 from gbfenics.microstructure.readers.lines import DAMAGED, listed
 from gbfenics.microstructure.readers.source import Reading
 
@@ -66,6 +71,8 @@ def _read(
         )
     name = choose_array(scalars, grain_array, ["FeatureIds", "GrainIds"], "grain_array")
     counts, origin, spacing = _geometry(arrays[name]) or ()
+    origin, spacing = _decimal(origin), _decimal(spacing)
+    require_distinct_planes(origin, spacing, name)
     shape = tuple(int(count) for count in counts)
     require_cell_count(name, math.prod(arrays[name].shape))
     if arrays[name].shape[:3] != shape[::-1]:
@@ -78,9 +85,7 @@ def _read(
             f"{name}: {unassigned:,} voxels have id 0, which means no grain; fill them in DREAM.3D (Fill Bad "
             "Data), or give void_id = 0 if they are empty space"
         )
-    reading = grid_reading(
-        f"DREAM.3D file version {version}", ids.T, void_id, spacing=_decimal(spacing), origin=_decimal(origin)
-    )
+    reading = grid_reading(f"DREAM.3D file version {version}", ids.T, void_id, spacing=spacing, origin=origin)
     reading.note(f"The grain ids are {name}.")
 
     container = posixpath.dirname(posixpath.dirname(name))
@@ -110,9 +115,9 @@ def _geometry(array: Any) -> tuple[Any, ...] | None:
     return geometry if all(values.dtype.kind in "iuf" for values in geometry) else None
 
 
-def _decimal(values: Any) -> list[float]:
+def _decimal(values: Any) -> Floats:
     """The numbers that were typed: single precision stores 0.8 as 0.800000012."""
-    return [float(str(value)) for value in values]
+    return np.array([float(str(value)) for value in values])
 
 
 class _Volume:
@@ -196,7 +201,7 @@ class _Volume:
             raise InputError(
                 f"{listed(names)}: a grain has more than one phase; find the feature phases in DREAM.3D"
             )
-        phases, notes = columns[0].ravel().astype(np.int64), []
+        phases, notes = whole_ids(columns[0].ravel(), names[0]), []
         for name, array in self._arrays.items():
             if posixpath.basename(name) == "CrystalStructures" and phases.max() < array.size <= 1000:
                 codes = array[()].ravel()

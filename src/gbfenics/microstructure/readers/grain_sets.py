@@ -15,6 +15,7 @@ from gbfenics.microstructure.readers.lines import listed
 from gbfenics.microstructure.readers.source import Block, place_among
 
 _NUMBER = re.compile(r"[0-9]{1,15}")
+_GRAIN_NUMBER = re.compile(r"grain[ _-]?([0-9]{1,15})", re.IGNORECASE)
 _GRAIN_WORDS = re.compile(r"grain|^poly\*|^face\*|cr[iy]stal|korn|feature")
 _OTHER_WORDS = re.compile(r"phase|part(ition)?\W?\*$|layer")
 
@@ -76,7 +77,7 @@ def _evident(sets: list[CellSet], count: int) -> list[CellSet]:
     """The sets that can only be the grains. Sets whose names differ just in numbers go together."""
     proper = [one for one in sets if len(one.cells) < count]
     if not proper:
-        return sets[:1]
+        return _single_crystal(sets)
     if sets[0].tag is not None and _is_partition(proper, count):
         return proper
     families = _families(proper)
@@ -105,6 +106,17 @@ def _evident(sets: list[CellSet], count: int) -> list[CellSet]:
         f"{_summary(whole if len(whole) > 1 else _families(sets))}; give grain_sets, a pattern or a list "
         "of names that holds each cell once"
     )
+
+
+def _single_crystal(sets: list[CellSet]) -> list[CellSet]:
+    """An Abaqus file that has lost its end may keep just the set of all elements, and shows no other sign."""
+    grains = [s for s in sets if s.tag is not None or _GRAIN_WORDS.search(_NUMBER.sub("*", s.name.lower()))]
+    if sets and not grains:
+        raise InputError(
+            "no set divides the mesh into grains; check that the file is whole, or for a single crystal give "
+            f'grain_sets = "{sets[0].name}"'
+        )
+    return grains[:1]
 
 
 def _families(sets: list[CellSet]) -> dict[str, list[CellSet]]:
@@ -147,8 +159,8 @@ def _require_partition(sets: list[CellSet], blocks: list[Block]) -> None:
 
 
 def numbers_in(names: list[str]) -> list[int] | None:
-    """The number in each name, taken from the first place at which all of them differ."""
-    numbers = [[int(word) for word in _NUMBER.findall(name)] for name in names]
+    """The number in each name: the first in which all of them differ, trying the one after "grain" first."""
+    numbers = [[int(word) for word in _GRAIN_NUMBER.findall(name) + _NUMBER.findall(name)] for name in names]
     return next((list(ids) for ids in zip(*numbers, strict=False) if len(set(ids)) == len(names)), None)
 
 

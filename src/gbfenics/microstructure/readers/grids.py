@@ -11,14 +11,14 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gbfenics.arrays import Integers
+from gbfenics.arrays import Floats, Integers
 from gbfenics.errors import InputError, require_choice, require_count
 from gbfenics.microstructure.generators.axes import Lengths
 from gbfenics.microstructure.generators.voxels import voxels
 from gbfenics.microstructure.polycrystal import require_cell_count
 from gbfenics.microstructure.readers import shapes
 from gbfenics.microstructure.readers.conversion import convert, gap_notes
-from gbfenics.microstructure.readers.lines import DAMAGED, MAX_WHOLE, listed
+from gbfenics.microstructure.readers.lines import DAMAGED, MAX_REAL, MAX_WHOLE, listed
 from gbfenics.microstructure.readers.source import Block, Reading, SourceMesh
 
 
@@ -29,7 +29,7 @@ def whole_ids(values: NDArray[Any], name: str) -> Integers:
             wide = values.astype(np.float64)
             if ((np.abs(wide) < MAX_WHOLE) & (wide == np.round(wide))).all():
                 return values.astype(np.int64)
-    raise InputError(f"{name} holds values that are not whole numbers; give an array of grain ids")
+    raise InputError(f"{name} holds values that are not whole numbers; give an array of ids")
 
 
 def grid_reading(format: str, image: Integers, void_id: int | None, **geometry: Any) -> Reading:
@@ -61,6 +61,15 @@ def grid_reading(format: str, image: Integers, void_id: int | None, **geometry: 
         reading = convert(SourceMesh(grid.points, [block], grid.cell_grains[solid], notes=notes), format)
     reading.cell_counts = {"voxel": len(solid)}
     return reading
+
+
+def require_distinct_planes(origin: Floats, spacing: Floats, place: str) -> None:
+    """Far from the origin, round-off would merge the nodes of a fine grid."""
+    if not ((1e-12 * np.abs(origin) < spacing) & (spacing <= MAX_REAL)).all():
+        raise InputError(
+            f"{place}: voxels of spacing {spacing.tolist()} at {origin.tolist()} have no width that can be "
+            "resolved; give a positive spacing along each axis, and an origin near the grid"
+        )
 
 
 def choose_array(names: Sequence[str], given: str | None, usual: Sequence[str], option: str) -> str:

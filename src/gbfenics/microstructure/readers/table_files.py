@@ -122,7 +122,8 @@ def _take(reading: Reading, table: GrainTable, path: PathLike, first_id: int | N
             if grains.phases is not None and not np.array_equal(grains.phases, phases):
                 notes.append(f"The phases in {Path(path).name} replace the earlier ones.")
             found["phases"] = phases if several else None
-    reading.microstructure = replace(grains, **found)
+    with located(f"{path}: "):
+        reading.microstructure = replace(grains, **found)
     reading.note(*table.notes, *notes)
 
 

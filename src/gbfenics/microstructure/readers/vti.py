@@ -18,7 +18,12 @@ from numpy.typing import NDArray
 
 from gbfenics.errors import InputError
 from gbfenics.microstructure.polycrystal import require_cell_count
-from gbfenics.microstructure.readers.grids import choose_array, grid_reading, whole_ids
+from gbfenics.microstructure.readers.grids import (
+    choose_array,
+    grid_reading,
+    require_distinct_planes,
+    whole_ids,
+)
 from gbfenics.microstructure.readers.lines import DAMAGED, Lines, quoted, real, whole
 from gbfenics.microstructure.readers.source import Reading
 from gbfenics.text import decode
@@ -89,10 +94,9 @@ def read_vti(data: bytes, grain_array: str | None, void_id: int | None) -> Readi
         )
     )
     origin, spacing = (origin + spacing * extent[::2])[: len(shape)], spacing[: len(shape)]
-    if not np.allclose(direction, np.eye(3).ravel()) or (spacing <= 1e-12 * np.abs(origin)).any():
-        raise InputError(
-            f"line {image.line}: the grid is turned or has no width; give positive Spacing along x, y and z"
-        )
+    if not np.allclose(direction, np.eye(3).ravel()):
+        raise InputError(f"line {image.line}: the grid is turned; save it with its axes along x, y and z")
+    require_distinct_planes(origin, spacing, f"line {image.line}")
 
     arrays = {
         tag.attributes.get("Name", ""): tag
