@@ -4,7 +4,6 @@
 """
 
 import numpy as np
-
 from verification.problems import EDGE_MODULUS, HEIGHT, MU
 
 

@@ -34,9 +34,9 @@ def dimension_of(cell_type):
     return 2 if cell_type in ("quadrilateral", "triangle") else 3
 
 
-def column(cells, cell_type="hexahedron", *, grains=1):
-    """Equal, aligned grains stacked along y: `cells` cubes in all, and one across."""
-    d, width = dimension_of(cell_type), HEIGHT / cells
+def column(cells, cell_type="hexahedron", *, grains=1, width=None):
+    """Equal, aligned grains stacked along y: `cells` in all, and one across. They are cubes by default."""
+    d, width = dimension_of(cell_type), width or HEIGHT / cells
     return gb.box(
         (width, HEIGHT, width)[:d],
         (1, grains, 1)[:d],
@@ -77,19 +77,19 @@ def with_y_along(direction):
     return np.array([x, y, np.cross(x, y)])
 
 
-def distorted(specimen, by, seed=0):
+def distorted(specimen, by):
     """Nodes moved at random, and numbered at random. The outer faces stay flat."""
-    random = np.random.default_rng(seed)
+    random = np.random.default_rng(1)
     points, (low, high) = specimen.points, specimen.bounding_box
     moved = points + random.uniform(-by, by, points.shape) * ((points > low) & (points < high))
     order = random.permutation(len(points))
     return replace(specimen, points=moved[order], cells=np.argsort(order)[specimen.cells])
 
 
-def four_grains(seed=1):
+def four_grains():
     """Random lattices, with warped boundaries and a line where all four meet."""
-    block = gb.box((40, 50, 30), (2, 2, 1), 2, orientations=gb.random_orientations(4, seed=seed))
-    return distorted(block, 2, seed)
+    block = gb.box((40, 50, 30), (2, 2, 1), 2, orientations=gb.random_orientations(4, seed=1))
+    return distorted(block, 2)
 
 
 def final(result, name):

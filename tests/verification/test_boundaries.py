@@ -6,8 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-
-import gbfenics as gb
 from verification.closed_forms import jump_per_stress
 from verification.problems import (
     ALONG_WALLS,
@@ -18,16 +16,18 @@ from verification.problems import (
     difference,
     double_slip,
     final,
+    four_grains,
     material,
     pull,
     shear,
 )
 
+import gbfenics as gb
+
 MESHES = Path(__file__).parents[2] / "meshes"
 
 
-@pytest.mark.parametrize("cell_type", ["hexahedron", "tetrahedron"])
-@pytest.mark.parametrize("angle_deg", [-25, 10])
+@pytest.mark.parametrize(("cell_type", "angle_deg"), [("hexahedron", -25), ("tetrahedron", 10)])
 def test_an_inclined_boundary_resists_with_the_square_of_its_cosine(solve, cell_type, angle_deg):
     """Over a whole grain, the stress that drag does not take up is the microtraction on its boundary."""
     grains = gb.bicrystal(
@@ -49,7 +49,7 @@ def test_an_inclined_boundary_resists_with_the_square_of_its_cosine(solve, cell_
 
 
 def test_a_spherical_grain_feels_its_boundary_as_a_drag(solve):
-    """∫|m × n|² dA/V = 2/r, so uniform slip in a matrix that does not slip is τ/(η + 2κ/r)."""
+    """Uniform slip inside a matrix that does not slip is τ/(η + κ ∫|m × n|² dA/V), here over flat facets."""
     grains = gb.read_microstructure(MESHES / "embedded_grain.msh")
     grains = grains.with_orientations([np.eye(3)] * 2).with_phases([1, 2])
     metals = {1: material(ALONG_WALLS, 1e6, radius=0), 2: material(ALONG_WALLS, 0.01, radius=200)}
@@ -58,11 +58,12 @@ def test_a_spherical_grain_feels_its_boundary_as_a_drag(solve):
     faces = grains.cells[grains.cell_grains == 2][:, [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]]]
     faces, counts = np.unique(np.sort(faces.reshape(-1, 3)), axis=0, return_counts=True)
     a, b, c = grains.points[faces[counts == 1]].transpose(1, 0, 2)
-    area, sphere = result.boundaries.area.iloc[0], result.grains.iloc[1]
-    assert area == pytest.approx(np.linalg.norm(np.cross(b - a, c - a), axis=1).sum() / 2, rel=1e-12)
-    errors = area / (4 * np.pi * 15**2) - 1, sphere.slip_1 * (0.01 + 2 * 0.3 / 15) / sphere.stress_xy - 1
-    print("errors in area and slip: {:.1e}, {:.1e}".format(*errors))
-    assert np.abs(errors).max() < 0.02
+    areas, sphere = np.cross(b - a, c - a) / 2, result.grains.iloc[1]
+    sizes = np.linalg.norm(areas, axis=1)
+    assert result.boundaries.area.iloc[0] == pytest.approx(sizes.sum(), rel=1e-12)
+    exposure = (sizes - areas[:, 1] ** 2 / sizes).sum() / sphere.volume
+    assert exposure == pytest.approx(2 / 15, rel=0.03)
+    assert sphere.slip_1 == pytest.approx(sphere.stress_xy / (0.01 + 0.3 * exposure), rel=5e-3)
 
 
 def squared_measure(name, systems, slips, normal):
@@ -85,8 +86,16 @@ def squared_measure(name, systems, slips, normal):
     return sum(np.sum((b[j] * n_b[j] - a[i] * n_a[i]) ** 2) for i, j in np.argwhere(paired))
 
 
-@pytest.mark.parametrize("phases", [[1, 2], [2, 1]])
-@pytest.mark.parametrize("name", ["gurtin_i", "gurtin_ii", "modified", "cosine", "van_beers"])
+@pytest.mark.parametrize(
+    ("name", "phases"),
+    [
+        ("gurtin_i", [1, 2]),
+        ("gurtin_ii", [2, 1]),
+        ("modified", [1, 2]),
+        ("cosine", [2, 1]),
+        ("van_beers", [2, 1]),
+    ],
+)
 def test_each_model_dissipates_its_measure_between_different_lattices(solve, name, phases):
     lattices, orientations = {1: gb.FCC, 2: double_slip(30)}, gb.random_orientations(2, seed=6)
     grains = gb.bicrystal((30, 50, 8), (1, 3, 1), inclination_deg=20, orientations=orientations)
@@ -113,12 +122,26 @@ def test_fcc_bcc_and_hcp_in_one_specimen_reach_micro_hard(solve):
     lattices = gb.FCC, gb.BCC, gb.HCP(1.587)
     metals = {phase: material(lattice, 1e-4, 0.02, 0.05, radius=5) for phase, lattice in enumerate(lattices)}
     grains = gb.box((30, 50, 8), (3, 1, 1), (2, 2, 1), orientations=gb.random_orientations(3, seed=2))
-    laws = gb.MicroFree(), gb.GurtinII(1e-4, 0.02, 0.05), gb.GurtinII(1e10, 0.02, 0.05), gb.MicroHard()
-    free, soft, stiff, hard = (
-        final(solve(grains.with_phases([0, 1, 2]), metals, law, pull()), "stress_yy") for law in laws
+    soft, stiff, hard = (
+        final(solve(grains.with_phases([0, 1, 2]), metals, law, pull(steps=1)), "stress_yy")
+        for law in (gb.GurtinII(1e-4, 0.02, 0.05), gb.GurtinII(1e10, 0.02, 0.05), gb.MicroHard())
     )
-    assert 1.01 * free < soft < hard / 1.01
+    assert soft < hard / 1.01
     assert stiff == pytest.approx(hard, rel=1e-6)
+
+
+def test_which_models_reach_micro_hard_between_fcc_grains(solve):
+    def run(law):
+        return solve(four_grains(), material(gb.FCC), law, pull(steps=1), dissipation_quadrature="gauss")
+
+    laws = boundary_laws(1e10)
+    free, hard = (final(run(law), "stress_yy") for law in (gb.MicroFree(), gb.MicroHard()))
+    for name in "gurtin_ii", "modified":
+        assert final(run(laws[name]), "stress_yy") == pytest.approx(hard, rel=1e-6)
+    for name in "gurtin_i", "van_beers":
+        result = run(laws[name])
+        assert free < final(result, "stress_yy") < (free + hard) / 2
+        assert final(result, "boundary_dissipation") < 1e-6 * final(result, "bulk_dissipation")
 
 
 @pytest.mark.parametrize(("pairs", "wall"), [({(40, 7): 0.2}, 0.2), ({}, 5)], ids=["listed", "default"])

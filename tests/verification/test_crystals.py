@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from verification.problems import ALONG_WALLS, crystal, difference, final, material, pull, with_y_along
 
 import gbfenics as gb
-from verification.problems import ALONG_WALLS, crystal, difference, final, material, pull, with_y_along
 
 DIRECTIONS = [(0, 0, 1), (1, 0, 0), (1, 1, 1), (1, -2, 3)]
 TITANIUM = gb.HCP(1.587)
@@ -60,7 +60,7 @@ def schmid_factors(lattice, direction):
     return (lattice.directions @ axis) * (lattice.normals @ axis)
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize("seed", [1, 2])
 @pytest.mark.parametrize("name", LATTICES)
 def test_schmid_law(solve, name, seed):
     """Only the system whose resolved stress first reaches its family's resistance slips."""

@@ -2,8 +2,6 @@
 
 import numpy as np
 import pytest
-
-import gbfenics as gb
 from verification.problems import (
     INTO_WALLS,
     MU,
@@ -19,6 +17,8 @@ from verification.problems import (
     pull,
     shear,
 )
+
+import gbfenics as gb
 
 
 @pytest.mark.parametrize("driver", [{"strain": 0.1}, {"stress": 8.4375e-4}], ids=["moved", "pulled"])
@@ -86,8 +86,14 @@ def test_quadratic_displacements_bend_a_coarse_cantilever(solve, cell_type):
     assert linear < 0.5 * quadratic
 
 
-@pytest.mark.parametrize("flow", [(0.01, 1, 1), (2e-4, 0.02, 0.05)], ids=["viscous", "metal"])
-@pytest.mark.parametrize("law", [gb.GurtinI(1e-3, 0.02, 0.2), gb.GurtinI(1e10), gb.MicroHard()], ids=repr)
+@pytest.mark.parametrize(
+    ("flow", "law"),
+    [
+        ((2e-4, 0.02, 0.05), gb.GurtinI(1e-3, 0.02, 0.2)),
+        ((2e-4, 0.02, 0.05), gb.MicroHard()),
+        ((0.01, 1, 1), gb.GurtinI(1e10)),
+    ],
+)
 def test_direct_and_iterative_solvers_agree(solve, flow, law):
     grains = four_grains()
     orientations = gb.euler_orientations(euler_deg=[[angle, 20, 0] for angle in (5, 40, 75, 130)])

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 from mpi4py import MPI
+from verification.problems import boundary_laws, difference, fitted_order, four_grains, material, pull
 
 import gbfenics as gb
 from gbfenics.fem.conditions import Conditions
 from gbfenics.fem.model import Model
 from gbfenics.fem.potential import Potential, Step
 from gbfenics.fem.subdomain import Subdomain
-from verification.problems import boundary_laws, difference, fitted_order, four_grains, material, pull
 
 LAWS = boundary_laws(0.01, 0.7, 0.3)
 HARDENING_FCC = material(gb.FCC, 1e-3, 1.3, 0.2, hardening=gb.VoceHardening(0.02, 3e-3, latent_ratio=1.4))
@@ -48,9 +48,9 @@ def test_derivatives_match_finite_differences(metal, name, quadrature):
 
 
 def test_work_tends_to_stored_energy_plus_dissipation(solve):
-    law, counts, gaps = gb.GurtinI(0.01, 0.7, 0.5, energy_modulus=0.05), [8, 16, 32], []
+    law, counts, gaps = gb.GurtinI(0.1, 0.7, energy_modulus=0.05), [16, 32, 64], []
     for steps in counts:
-        history = solve(four_grains(), material(gb.FCC, 2e-3, 1.3, 0.5), law, pull(steps=steps)).history
+        history = solve(four_grains(), material(gb.FCC, 0.02, 1.3), law, pull(steps=steps)).history
         work = np.trapezoid(history.ymax_force_y, 0.02 * 50 * history.time)
         parts = history.filter(regex="_energy$|_dissipation$").iloc[-1]
         assert len(parts) == 5

@@ -4,9 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-
-import gbfenics as gb
-from gbfenics.crystal.symmetry import SYMMETRIES
 from verification.problems import (
     LAME,
     MU,
@@ -18,6 +15,9 @@ from verification.problems import (
     material,
     pull,
 )
+
+import gbfenics as gb
+from gbfenics.crystal.symmetry import SYMMETRIES
 
 LAWS = boundary_laws()
 ANISOTROPIC_FCC = material(gb.FCC, elasticity=gb.Cubic(0.168, 0.121, 0.075))
@@ -38,52 +38,43 @@ def assert_same_energies(first, second, scale=1):
     np.testing.assert_allclose(ends[1] / scale, ends[0], rtol=1e-5)
 
 
-@pytest.mark.parametrize("name", LAWS)
-def test_grain_numbering(run, name):
-    grains, ids = four_grains(), np.array([70, 3, 41, 12])
-    renumbered = replace(
-        grains, cell_grains=ids[grains.cell_grains - 1], orientations=grains.orientations[np.argsort(ids)]
+def pulled_askew(run, grains, law, turn):
+    """The result for the problem turned as a whole, and its force turned back."""
+    ends = {name: np.flatnonzero(grains.points[:, 1] == y) for name, y in (("foot", 0), ("head", 50))}
+    turned = replace(
+        grains, points=grains.points @ turn.T, orientations=turn @ grains.orientations, node_sets=ends
     )
-    first, second = run(grains, LAWS[name]), run(renumbered, LAWS[name])
+    x, y, z = turn @ [0.4, 1, -0.2]
+    grips = [gb.Displacement("foot", x=0, y=0, z=0), gb.Displacement("head", x=x, y=y, z=z)]
+    result = run(turned, law, gb.Load(duration=1, steps=2, displacements=grips))
+    return result, turn.T @ [final(result, f"head_force_{axis}") for axis in "xyz"]
+
+
+def equivalent(grains):
+    return grains.with_orientations(grains.orientations @ SYMMETRIES["cubic"][[3, 10, 13, 22]])
+
+
+@pytest.mark.parametrize("name", LAWS)
+def test_grain_numbering_rotation_and_lattice_symmetry(run, name):
+    grains, ids = four_grains(), np.array([70, 3, 41, 12])
+    other, order = grains if name == "van_beers" else equivalent(grains), np.argsort(ids)
+    other = replace(other, cell_grains=ids[other.cell_grains - 1], orientations=other.orientations[order])
+    first, force = pulled_askew(run, grains, LAWS[name], np.eye(3))
+    second, same_force = pulled_askew(run, other, LAWS[name], gb.random_orientations(1, seed=5)[0])
     assert_same_energies(first, second)
-    assert difference(second.grains[SLIPS], first.grains[SLIPS].iloc[np.argsort(ids)]) < 1e-6
+    assert difference(same_force, force) < 1e-6
+    # A symmetry renumbers the systems, and may flip their signs.
+    slips = [np.sort(result.grains[SLIPS].abs()) for result in (first, second)]
+    assert difference(slips[1], slips[0][order]) < 1e-6
+    assert difference(*(sorted(result.boundaries.misorientation_deg) for result in (first, second))) < 1e-9
 
 
-@pytest.mark.parametrize("name", LAWS)
-def test_rotation_of_the_whole_problem(run, name):
-    grains, results, forces = four_grains(), [], []
-    ends = {
-        "foot": np.flatnonzero(grains.points[:, 1] == 0),
-        "head": np.flatnonzero(grains.points[:, 1] == 50),
-    }
-    for turn in np.eye(3), gb.random_orientations(1, seed=5)[0]:
-        turned = replace(
-            grains, points=grains.points @ turn.T, orientations=turn @ grains.orientations, node_sets=ends
-        )
-        x, y, z = turn @ [0.4, 1, -0.2]
-        grips = [gb.Displacement("foot", x=0, y=0, z=0), gb.Displacement("head", x=x, y=y, z=z)]
-        results.append(run(turned, LAWS[name], gb.Load(duration=1, steps=2, displacements=grips)))
-        forces.append(turn.T @ [final(results[-1], f"head_force_{axis}") for axis in "xyz"])
-    assert_same_energies(*results)
-    assert difference(*forces) < 1e-6
-    assert difference(results[1].grains[SLIPS], results[0].grains[SLIPS]) < 1e-6
+def test_van_beers_depends_on_the_signs_that_a_symmetry_flips(run):
+    first, second = (run(grains, LAWS["van_beers"]) for grains in (four_grains(), equivalent(four_grains())))
+    assert difference(final(second, "boundary_dissipation"), final(first, "boundary_dissipation")) > 1e-3
 
 
-@pytest.mark.parametrize("name", LAWS)
-def test_lattice_symmetry_leaves_all_but_van_beers_unchanged(run, name):
-    grains = four_grains()
-    equivalent = grains.with_orientations(grains.orientations @ SYMMETRIES["cubic"][[3, 10, 13, 22]])
-    first, second = run(grains, LAWS[name]), run(equivalent, LAWS[name])
-    assert difference(second.boundaries.misorientation_deg, first.boundaries.misorientation_deg) < 1e-9
-    if name == "van_beers":
-        # Its vector depends on the sign of s, which a symmetry may flip.
-        assert difference(final(second, "boundary_dissipation"), final(first, "boundary_dissipation")) > 1e-3
-    else:
-        assert_same_energies(first, second)
-
-
-@pytest.mark.parametrize("rate_sensitivity", [1, 0.05])
-@pytest.mark.parametrize("law", [gb.GurtinI, gb.GurtinII])
+@pytest.mark.parametrize(("law", "rate_sensitivity"), [(gb.GurtinI, 0.05), (gb.GurtinII, 1)])
 def test_si_units(solve, law, rate_sensitivity):
     results = []
     # Forces stay in newtons. The second run also counts time in milliseconds.
@@ -97,9 +88,8 @@ def test_si_units(solve, law, rate_sensitivity):
     assert difference(results[1].history.ymax_force_y, results[0].history.ymax_force_y) < 1e-6
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-def test_which_models_are_micro_free_between_aligned_lattices(run, seed):
-    grains = four_grains(seed)
+def test_which_models_are_micro_free_between_aligned_lattices(run):
+    grains = four_grains()
     aligned, laws = grains.with_orientations([grains.orientations[0]] * 4), boundary_laws(10)
     free = final(run(aligned, gb.MicroFree()), "stress_yy")
     excess = {

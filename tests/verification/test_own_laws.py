@@ -6,8 +6,6 @@ import numpy as np
 import pytest
 import ufl
 from scipy.optimize import brentq
-
-import gbfenics as gb
 from verification.closed_forms import compliance, viscous_layer
 from verification.problems import (
     ALONG_WALLS,
@@ -22,6 +20,8 @@ from verification.problems import (
     material,
     shear,
 )
+
+import gbfenics as gb
 
 WALLS = ["ymin", "ymax"]
 

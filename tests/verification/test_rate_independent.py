@@ -2,8 +2,6 @@
 
 import numpy as np
 import pytest
-
-import gbfenics as gb
 from verification.problems import (
     ALONG_WALLS,
     EDGE_MODULUS,
@@ -22,6 +20,8 @@ from verification.problems import (
     with_y_along,
 )
 
+import gbfenics as gb
+
 S, ANGLE_DEG, WALLS = 1e-4, 30, ["ymin", "ymax"]
 SCHMID = np.cos(np.radians(2 * ANGLE_DEG))
 LAYER_MODULUS = EDGE_MODULUS * np.sin(np.radians(ANGLE_DEG)) ** 2
@@ -33,9 +33,14 @@ def layer_stress(strain):
     return np.minimum(MU * strain, LAYER_YIELD + LAYER_TANGENT * (strain - LAYER_YIELD / MU))
 
 
+def wide_layer(cell_type):
+    """In a narrow column an inclined system evades its defect energy, by a gradient across the width."""
+    return column(64, cell_type, width=1e3 * HEIGHT)
+
+
 @pytest.mark.parametrize("cell_type", ["hexahedron", "quadrilateral", "triangle"])
 def test_constrained_layer_in_double_slip(solve, cell_type):
-    strip, metal = column(64, cell_type), material(double_slip(ANGLE_DEG), S, 1, 0)
+    strip, metal = wide_layer(cell_type), material(double_slip(ANGLE_DEG), S, 1, 0)
     load = shear(strain=0.02, steps=8, micro_hard=WALLS)
     result = solve(strip, metal, gb.MicroFree(), load, lines=[axis_of(strip)])
     history, line = result.history, result.line("axis")
@@ -52,7 +57,7 @@ def test_the_defect_energy_gives_a_bauschinger_effect(solve):
     """Hardening is purely kinematic: after a reversal the curve repeats at twice the size."""
     load = shear(strain=0.04, history=[[1, 1], [3, -1], [5, 1]], steps=[2, 16, 4], micro_hard=WALLS)
     metal = material(double_slip(ANGLE_DEG), S, 1, 0)
-    history = solve(column(64, "quadrilateral"), metal, gb.MicroFree(), load).history
+    history = solve(wide_layer("quadrilateral"), metal, gb.MicroFree(), load).history
     peak, back = history.iloc[2], history.iloc[2:19]
     assert difference(back.stress_xy, layer_stress(0.04) - 2 * layer_stress(0.02 * (back.time - 1))) < 2e-3
     slipping_back = back[back.accumulated_slip > 1.001 * peak.accumulated_slip]

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from verification.problems import ALONG_WALLS, difference, material
 
 import gbfenics as gb
-from verification.problems import ALONG_WALLS, difference, material
 
 EULER_DEG = [
     [243, 166, 220], [359, 171, 65], [260, 142, 153], [146, 32, 131], [258, 7, 296], [100, 133, 240],
@@ -25,20 +25,26 @@ def pulled_cube(solve, per_edge, metal, law, steps, quadrature):
     return result.history.ymax_force_y.iloc[[1, -1]], result.line("probe")[["slip_1", "slip_2"]].iloc[0]
 
 
-# fmt: off
 POLYCRYSTALS = {
     "micro_free": (gb.MicroFree(), [3.347244661, 7.051480918], [0.007684319951, 0.001725915916]),
-    "energetic": (gb.MicroFree(energy_modulus=1), [3.39731187, 7.172606407], [0.009370539204, 0.001021746747]),
+    "energetic": (
+        gb.MicroFree(energy_modulus=1),
+        [3.39731187, 7.172606407],
+        [0.009370539204, 0.001021746747],
+    ),
     "micro_hard": (gb.MicroHard(), [5.472929359, 45.98541615], [0.001656385505, 0.0002205311388]),
     "gurtin_i": (gb.GurtinI(0.1), [3.39731187, 7.081408033], [0.008643770973, 0.001193572623]),
     "gurtin_i_nodal": (gb.GurtinI(0.1), [3.413302251, 7.100854607], [0.008743696582, 0.001185205867]),
     "gurtin_i_stiff": (gb.GurtinI(1e10), [3.429974525, 7.201500586], [0.009770037087, 0.001015607185]),
     "gurtin_ii": (gb.GurtinII(0.1), [4.344125492, 14.08858694], [0.005290481113, 0.001352130976]),
     "modified": (gb.Modified(0.1), [3.885614249, 10.85113011], [0.005068159403, 0.003129301738]),
-    "cosine": (gb.Modified(0.1, pairing="cosine"), [3.793151613, 10.13967276], [0.00692705062, 0.00205629470]),
+    "cosine": (
+        gb.Modified(0.1, pairing="cosine"),
+        [3.793151613, 10.13967276],
+        [0.00692705062, 0.00205629470],
+    ),
     "van_beers": (gb.VanBeers(0.1), [3.526921661, 8.515581587], [0.005529190916, 0.006842239056]),
 }
-# fmt: on
 
 
 @pytest.mark.parametrize("name", POLYCRYSTALS)
@@ -48,10 +54,7 @@ def test_27_fcc_grains(solve, name):
     found_forces, found_slips = pulled_cube(solve, 3, material(gb.FCC), law, 10, quadrature)
     errors = difference(found_forces, forces), difference(found_slips, slips)
     print("errors in force and slip: {:.1e}, {:.1e}".format(*errors))
-    # At S̄ = 1e10 the reference itself is limited by round-off.
-    tolerance = 1e-4 if name.endswith("stiff") else 1e-6
-    assert errors[0] < tolerance
-    assert errors[1] < 10 * tolerance
+    assert max(errors) < 1e-6
 
 
 @pytest.mark.parametrize(
@@ -64,7 +67,7 @@ def test_27_fcc_grains(solve, name):
 def test_8_fcc_grains_with_a_power_law(solve, law, forces):
     found, _ = pulled_cube(solve, 2, material(gb.FCC, 5e-4, 0.05, law.rate_sensitivity), law, 5, "nodal")
     print(f"error in force: {difference(found, forces):.1e}")
-    assert difference(found, forces) < 1e-4
+    assert difference(found, forces) < 1e-5
 
 
 @pytest.mark.parametrize(
