@@ -6,6 +6,7 @@ python benchmarks/readers.py [--edges 25 50 100] [--formats abaqus numpy]
 """
 
 import argparse
+import struct
 import tempfile
 import time
 from collections.abc import Callable
@@ -37,29 +38,52 @@ def cells_by_grain(image: Integers) -> tuple[np.ndarray, list[Integers]]:
     return grid.points, np.split(rows[order], np.flatnonzero(np.diff(grid.cell_grains[order])) + 1)
 
 
-def write_gmsh(path: Path, image: Integers, *, version: float, binary: bool) -> None:
-    import gmsh
-
-    points, grains = cells_by_grain(image)
-    gmsh.initialize()
-    gmsh.option.setNumber("General.Terminal", 0)
-    for tag in range(1, len(grains) + 1):
-        gmsh.model.addDiscreteEntity(3, tag)
-    gmsh.model.mesh.addNodes(3, 1, np.arange(len(points)) + 1, points.ravel())
-    for tag, rows in enumerate(grains, 1):
-        gmsh.model.mesh.addElementsByType(tag, 5, rows[:, 0], rows[:, 1:].ravel())
-        gmsh.model.addPhysicalGroup(3, [tag], tag)
-    gmsh.option.setNumber("Mesh.MshFileVersion", version)
-    gmsh.option.setNumber("Mesh.Binary", binary)
-    gmsh.write(str(path))
-    gmsh.finalize()
-
-
 def write_neper(path: Path, image: Integers) -> None:
-    write_gmsh(path, image, version=2.2, binary=False)
-    rows = "".join(f"{grain} 0.1 0.2 0.3\n" for grain in range(1, image.max() + 1))
-    with path.open("a") as file:
-        file.write(f"$ElsetOrientations\n{image.max()} rodrigues:active\n{rows}$EndElsetOrientations\n")
+    """Gmsh 2.2 text, with orientations."""
+    points, grains = cells_by_grain(image)
+    with path.open("w") as file:
+        file.write(f"$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n{len(points)}\n")
+        np.savetxt(file, np.column_stack([np.arange(len(points)) + 1, points]), "%d %.12f %.12f %.12f")
+        file.write(f"$EndNodes\n$Elements\n{image.size}\n")
+        for grain, rows in enumerate(grains, 1):
+            np.savetxt(file, rows, f"%d 5 2 {grain} {grain}" + " %d" * 8)
+        file.write(f"$EndElements\n$ElsetOrientations\n{len(grains)} rodrigues:active\n")
+        file.writelines(f"{grain} 0.1 0.2 0.3\n" for grain in range(1, len(grains) + 1))
+        file.write("$EndElsetOrientations\n")
+
+
+def write_gmsh(path: Path, image: Integers, *, binary: bool) -> None:
+    """Version 4.1. Gmsh itself takes far longer to write thousands of groups than we take to read them."""
+    points, grains = cells_by_grain(image)
+    with path.open("wb") as file:
+
+        def row(kinds: str, *values: float) -> None:
+            file.write(
+                struct.pack(f"={kinds}", *values) if binary else f"{' '.join(map(str, values))}\n".encode()
+            )
+
+        def table(values: np.ndarray, format: str) -> None:
+            if binary:
+                file.write(values.tobytes())
+            else:
+                np.savetxt(file, values, format)
+
+        file.write(b"$MeshFormat\n4.1 " + (b"1 8\n" + struct.pack("=i", 1) if binary else b"0 8"))
+        file.write(b"\n$EndMeshFormat\n$Entities\n")
+        row("4Q", 0, 0, 0, len(grains))
+        for grain in range(1, len(grains) + 1):
+            row("i6dQiQ", grain, *[0] * 6, 1, grain, 0)
+        file.write(b"\n$EndEntities\n$Nodes\n")
+        row("4Q", 1, len(points), 1, len(points))
+        row("3iQ", 3, 1, 0, len(points))
+        table(np.arange(len(points)) + 1, "%d")
+        table(points, "%.16g")
+        file.write(b"\n$EndNodes\n$Elements\n")
+        row("4Q", len(grains), image.size, 1, image.size)
+        for grain, rows in enumerate(grains, 1):
+            row("3iQ", 3, grain, 5, len(rows))
+            table(rows, "%d")
+        file.write(b"\n$EndElements\n")
 
 
 def write_abaqus(path: Path, image: Integers) -> None:
@@ -96,9 +120,8 @@ def write_dream3d(path: Path, image: Integers) -> None:
 
 WRITERS: dict[str, tuple[str, Callable[[Path, Integers], None]]] = {
     "neper": (".msh", write_neper),
-    "gmsh-2.2-binary": (".msh", partial(write_gmsh, version=2.2, binary=True)),
-    "gmsh-4.1-text": (".msh", partial(write_gmsh, version=4.1, binary=False)),
-    "gmsh-4.1-binary": (".msh", partial(write_gmsh, version=4.1, binary=True)),
+    "gmsh-4.1-text": (".msh", partial(write_gmsh, binary=False)),
+    "gmsh-4.1-binary": (".msh", partial(write_gmsh, binary=True)),
     "abaqus": (".inp", write_abaqus),
     "damask": (".vti", write_vti),
     "dream3d": (".dream3d", write_dream3d),

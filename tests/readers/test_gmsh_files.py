@@ -173,3 +173,8 @@ def test_a_cut_inside_any_section_is_refused_with_the_last_line(tmp_path):
         if not lines[count - 1].startswith("$End"):
             with pytest.raises(InputError, match=f"line {count}: the file ends inside"):
                 read_microstructure(write(tmp_path, "a.msh", "\n".join(lines[:count])))
+
+
+def test_a_single_phase_keeps_its_number(tmp_path):
+    mesh = write(tmp_path, "a.msh", neper().replace("2 1\n$EndGroups", "2 2\n$EndGroups"))
+    assert read_microstructure(mesh).phases.tolist() == [2, 2]

@@ -39,15 +39,21 @@ def read_mesh(path: PathLike, **options: Any) -> Reading:
         path, {name: value for name, value in options.items() if name not in allowed}, f"is {title}"
     )
     own = {name: options.get(name) for name in allowed}
-    content: Any = (
-        read_text(path) if kind == "abaqus" else read_bytes(path) if kind in ("msh", "vti") else None
-    )
+    # Opened outside `located`, since these two name the file themselves.
+    data = read_bytes(path) if kind in ("msh", "vti") else b""
+    text = read_text(path) if kind == "abaqus" else ""
     with located(f"{path}: "):
-        if kind == "abaqus":
-            return read_abaqus(path, content, **own)
-        if kind in ("msh", "vti"):
-            return read_msh(content, **own) if kind == "msh" else read_vti(content, **own)
-        return read_numpy(path, **own) if kind == "numpy" else read_dream3d(path, **own)
+        match kind:
+            case "msh":
+                return read_msh(data, **own)
+            case "vti":
+                return read_vti(data, **own)
+            case "abaqus":
+                return read_abaqus(path, text, **own)
+            case "dream3d":
+                return read_dream3d(path, **own)
+            case _:
+                return read_numpy(path, **own)
 
 
 def _refuse_known_table(path: Path) -> None:

@@ -116,12 +116,11 @@ def _take(reading: Reading, table: GrainTable, path: PathLike, first_id: int | N
         found["orientations"] = table.matrices[rows]
     if table.phases is not None:
         phases = table.phases[rows]
-        several = len(np.unique(phases)) > 1
-        # A column of equal phases beside the orientations is a default, not a statement.
-        if several or table.matrices is None:
+        # A column of equal phases beside the orientations is a default, and yields to phases known before.
+        if grains.phases is None or table.matrices is None or len(np.unique(phases)) > 1:
             if grains.phases is not None and not np.array_equal(grains.phases, phases):
                 notes.append(f"The phases in {Path(path).name} replace the earlier ones.")
-            found["phases"] = phases if several else None
+            found["phases"] = None if (phases == 1).all() else phases
     with located(f"{path}: "):
         reading.microstructure = replace(grains, **found)
     reading.note(*table.notes, *notes)
