@@ -5,7 +5,7 @@ import ufl
 from dolfinx import fem
 
 from gbfenics.arrays import Floats
-from gbfenics.fem.compiler import compile_form
+from gbfenics.fem.compiler import QUICK_TO_BUILD, compile_form
 
 # Cells are copied in batches that fit the processor's cache.
 BATCH = 512
@@ -17,8 +17,8 @@ class Assembler:
     This keeps the packed table, and rewrites the columns of `varying`. Constants are always read anew.
     """
 
-    def __init__(self, form: ufl.Form, varying: fem.Function, *, unroll: bool = False) -> None:
-        self._form, self._varying = compile_form(form, unroll=unroll), varying
+    def __init__(self, form: ufl.Form, varying: fem.Function, flags: list[str] = QUICK_TO_BUILD) -> None:
+        self._form, self._varying = compile_form(form, flags), varying
         self._dofs = varying.function_space.dofmap.list
         self.repack()
 

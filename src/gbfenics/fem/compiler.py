@@ -1,6 +1,7 @@
 """Compiles forms into a cache that survives killed runs and mixed clusters."""
 
 import fcntl
+import gc
 import hashlib
 import os
 import platform
@@ -28,20 +29,16 @@ from gbfenics.stopwatch import STOPWATCH
 COMPILER = (os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc").split()[0]
 
 # Reordered sums may be vectorised. NaN and inf keep their meaning.
-FLAGS = ["-O3", "-g0", "-fassociative-math", "-fno-signed-zeros", "-fno-trapping-math", "-fno-math-errno"]
-FLAGS += ["-march=native"] if platform.machine() == "x86_64" else []
-# With its loops over nodes unrolled, GCC vectorises a whole kernel over the quadrature points, which
-# is two to four times as fast. The other flags stop passes that would take seconds over such a long loop.
-UNROLLING = [
-    "--param=max-completely-peeled-insns=20000",
-    "-fno-tree-pre",
-    "-fno-gcse",
-    "-fno-schedule-insns2",
-    "-fno-tree-slp-vectorize",
-]
-if sys.platform != "linux" or not COMPILER.endswith(("gcc", "cc")):
-    UNROLLING = []
-MOST_UNROLLED_DOFS = 120
+_COMMON = ["-g0", "-fassociative-math", "-fno-signed-zeros", "-fno-trapping-math", "-fno-math-errno"]
+_COMMON += ["-march=native"] if platform.machine() == "x86_64" else []
+QUICK_TO_BUILD = FAST = UNROLLED = ["-O3", *_COMMON]
+if sys.platform == "linux" and COMPILER.endswith("cc"):
+    QUICK_TO_BUILD = ["-O1", "-ftree-vectorize", "-fno-tree-slp-vectorize", "-fexpensive-optimizations"]
+    QUICK_TO_BUILD += _COMMON
+    # With its loops over nodes unrolled, GCC vectorises a whole kernel over the quadrature points, which
+    # more than doubles its speed. The other flags stop passes that are slow on such a long loop.
+    UNROLLED = [*FAST, "--param=max-completely-peeled-insns=20000", "-fno-tree-slp-vectorize"]
+    UNROLLED += ["-fno-tree-pre", "-fno-gcse", "-fno-schedule-insns2"]
 
 
 class Constant(fem.Constant):
@@ -51,20 +48,13 @@ class Constant(fem.Constant):
         return f"Constant({self.count():012d})"
 
 
-def compile_form(form: ufl.Form, *, unroll: bool = False) -> fem.Form:
-    """`unroll` is for polynomial vectors that are assembled in every linear iteration.
-
-    It pays on trilinear hexahedra. A kernel that is too long to vectorise would take minutes to compile.
-    """
-    on_hexahedra = form.ufl_domain().ufl_cell() == ufl.hexahedron
-    pays = unroll and on_hexahedra and form.arguments()[0].ufl_element().dim <= MOST_UNROLLED_DOFS
-    flags = FLAGS + UNROLLING if pays else FLAGS
+def compile_form(form: ufl.Form, flags: list[str] = QUICK_TO_BUILD) -> fem.Form:
     return _cached(form.signature(), flags, lambda jit: fem.form(form, jit_options=jit))
 
 
 def compile_expression(expression: Expr, points: Floats) -> fem.Expression:
     signature = ffcx.naming.compute_signature([(expression, points)], "")
-    return _cached(signature, FLAGS, lambda jit: fem.Expression(expression, points, jit_options=jit))
+    return _cached(signature, QUICK_TO_BUILD, lambda jit: fem.Expression(expression, points, jit_options=jit))
 
 
 def _cached(signature: str, flags: list[str], build: Callable[[dict[str, Any]], Any]) -> Any:
@@ -85,12 +75,16 @@ def _build_aside(home: Path, build_in: Callable[[Path], Any]) -> Any:
     if shutil.which(COMPILER) is None:
         raise InputError(f"the C compiler {COMPILER!r} was not found; install it, or name another in CC")
     scratch = Path(tempfile.mkdtemp(prefix="building-", dir=home.parent))
+    was_collecting = gc.isenabled()
+    gc.disable()  # FFCx makes millions of objects, and the collector would scan them over and over.
     try:
         kernel = build_in(scratch)
         with suppress(OSError):  # Another process was quicker.
             scratch.rename(home)
         return kernel
     finally:
+        if was_collecting:
+            gc.enable()
         shutil.rmtree(scratch, ignore_errors=True)
 
 
@@ -106,7 +100,7 @@ def _one_at_a_time(path: Path) -> Iterator[None]:
 @cache
 def _cache_folder() -> Path:
     versions = (sys.version, basix.__version__, ffcx.__version__, ufl.__version__, ffcx.get_options())
-    key = repr((versions, sysconfig.get_config_var("CFLAGS"), FLAGS, _processor()))
+    key = repr((versions, sysconfig.get_config_var("CFLAGS"), COMPILER, _processor()))
     shared = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser() / "gbfenics"
     folder = Path(os.environ.get("GBFENICS_CACHE") or shared) / hashlib.sha1(key.encode()).hexdigest()[:16]
     with suppress(OSError):

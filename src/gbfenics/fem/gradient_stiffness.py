@@ -1,6 +1,5 @@
 """The stiffness that each slip gets from its own gradient: one scalar matrix for each system."""
 
-import numpy as np
 from dolfinx import la
 from scipy import sparse
 

@@ -55,8 +55,7 @@ class Grains:
         self._slip_places = unknowns.slip_dofs[self.slip_nodes, : material.lattice.n_systems]
         self._scalars = fem.functionspace(self.patch.mesh, ("P", 1))
         self._scalar_dofs = self._by_node(self.patch.dofs(self._scalars))[:, 0]
-        volumes = fem.assemble_vector(compile_form(ufl.TestFunction(self._scalars) * self._dx))
-        self.node_volumes = volumes.array[self._scalar_dofs]
+        self.node_volumes = self.patch.node_volumes()
 
         self.energy = self._energy_term()
         self.dissipation = self._dissipation_term(quadrature)

@@ -44,6 +44,7 @@ class Patch:
 
     def __init__(self, cell_type: str, points: Floats, cells: Integers) -> None:
         self.cell_type, self.cells, self.n_nodes = cell_type, cells, len(points)
+        self._points = points
         geometry = basix.ufl.element("P", cell_type, 1, shape=(3,))
         self.mesh = create_mesh(MPI.COMM_SELF, cells, geometry, points, max_facet_to_cell_links=None)
         self._mesh_cells = np.argsort(self.mesh.topology.original_cell_index).astype(np.int32)
@@ -65,6 +66,17 @@ class Patch:
         cell = basix.CellType[self.cell_type]
         corners = basix.geometry(cell)
         return Rule(corners, np.full(len(corners), basix.cell.volume(cell) / len(corners)))
+
+    def node_volumes(self) -> Floats:
+        """The integral of each node's linear shape function."""
+        rule = self.gauss_rule()
+        shapes = basix.ufl.element("P", self.cell_type, 1).tabulate(1, rule.points)
+        corners = self._points[self.cells]
+        volumes = np.zeros(self.cells.shape)
+        for weight, values, slopes in zip(rule.weights, shapes[0], shapes[1:].swapaxes(0, 1), strict=True):
+            tangents = slopes @ corners
+            volumes += np.outer(np.sqrt(np.linalg.det(tangents @ tangents.mT)), weight * values)
+        return np.bincount(self.cells.ravel(), volumes.ravel()).astype(np.float64)
 
     def measure(self, rule: Rule) -> ufl.Measure:
         metadata = {"quadrature_points": rule.points, "quadrature_weights": rule.weights}

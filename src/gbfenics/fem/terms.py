@@ -12,7 +12,7 @@ from scipy import sparse
 
 from gbfenics.arrays import Floats, Integers
 from gbfenics.fem.assembler import Assembler
-from gbfenics.fem.compiler import compile_form
+from gbfenics.fem.compiler import FAST, UNROLLED, compile_form
 from gbfenics.fem.patch import Space
 
 # ∫φ²/∫φ for a linear shape function: the diagonal of a mass matrix over its row sum.
@@ -23,6 +23,9 @@ DIAGONAL_SHARE = {
     "tetrahedron": 2 / 5,
     "hexahedron": 8 / 27,
 }
+
+# Twelve systems on a trilinear hexahedron. GCC fails to vectorise a longer kernel, and takes minutes on it.
+MOST_UNROLLED_DOFS = 120
 
 
 @dataclass(frozen=True)
@@ -114,14 +117,17 @@ class Energy(Term):
         super().__init__(space, slips, is_quadratic=is_quadratic, diagonal_share=diagonal_share)
         energy = functional(self.field)
         residual = ufl.derivative(energy, self.field, self._test)
-        self._residual = Assembler(residual, self.field, unroll=is_quadratic)
+        element = space.functions.ufl_element()
+        unrolls = is_quadratic and element.cell == ufl.hexahedron and element.dim <= MOST_UNROLLED_DOFS
+        flags = UNROLLED if unrolls else FAST
+        self._residual = Assembler(residual, self.field, flags)
         if is_quadratic:
             # The residual is linear, so its kernel serves as the tangent, and gives the value too.
             self._action = ufl.derivative(functional(self._direction), self._direction, self._test)
         else:
             self._action = ufl.derivative(residual, self.field, self._direction)
             self._value = Assembler(energy, self.field)
-        self._tangent = Assembler(self._action, self._direction, unroll=is_quadratic)
+        self._tangent = Assembler(self._action, self._direction, flags)
         self._gradient_point = np.full(len(space.places), np.nan)
 
     def value(self) -> float:

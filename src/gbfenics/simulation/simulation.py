@@ -90,11 +90,11 @@ class Simulation:
         numbers, grain_materials = np.unique(phases, return_inverse=True)
         if not isinstance(material, Mapping):
             if len(numbers) > 1:
-                self._notes.append(f"The mesh has {len(numbers)} phases, and all get the one material.")
+                self._notes.append(f"All {len(numbers)} phases of the mesh get the one material.")
             materials, grain_materials = [material], np.zeros_like(grain_materials)
         elif set(material) != set(numbers.tolist()):
             raise InputError(
-                f"material: given for phases {list(material)}, but the grains have phases {numbers.tolist()}; "
+                f"material: given for phases {list(material)}, but the grains have {numbers.tolist()}; "
                 "give a material for each, or set the phase of each grain with `phases`"
             )
         else:
