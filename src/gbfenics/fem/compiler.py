@@ -31,6 +31,8 @@ COMPILER = (os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc").spli
 # Reordered sums may be vectorised. NaN and inf keep their meaning.
 _COMMON = ["-g0", "-fassociative-math", "-fno-signed-zeros", "-fno-trapping-math", "-fno-math-errno"]
 _COMMON += ["-march=native"] if platform.machine() == "x86_64" else []
+# For the matrix of a whole term, on whose 20,000 lines an optimiser would spend minutes.
+UNOPTIMISED = ["-O0", "-g0"]
 QUICK_TO_BUILD = FAST = UNROLLED = ["-O3", *_COMMON]
 if sys.platform == "linux" and COMPILER.endswith("cc"):
     QUICK_TO_BUILD = ["-O1", "-ftree-vectorize", "-fno-tree-slp-vectorize", "-fexpensive-optimizations"]

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from gbfenics.arrays import Floats, Integers
 from gbfenics.fem.assembler import Assembler
-from gbfenics.fem.compiler import FAST, UNROLLED, compile_form
+from gbfenics.fem.compiler import FAST, UNOPTIMISED, UNROLLED, compile_form
 from gbfenics.fem.patch import Space
 
 # ∫φ²/∫φ for a linear shape function: the diagonal of a mass matrix over its row sum.
@@ -99,7 +99,7 @@ class Term:
 
     @cached_property
     def _matrix_form(self) -> fem.Form:
-        return compile_form(ufl.derivative(self._action, self._direction))
+        return compile_form(ufl.derivative(self._action, self._direction), UNOPTIMISED)
 
 
 class Energy(Term):
@@ -129,6 +129,12 @@ class Energy(Term):
             self._value = Assembler(energy, self.field)
         self._tangent = Assembler(self._action, self._direction, flags)
         self._gradient_point = np.full(len(space.places), np.nan)
+        self._matrix: sparse.csr_array | None = None
+
+    def assembled_tangent(self) -> sparse.csr_array:
+        if self._matrix is None or not self.is_quadratic:
+            self._matrix = super().assembled_tangent()
+        return self._matrix
 
     def value(self) -> float:
         return float(self.gradient() @ self.field.x.array) / 2 if self.is_quadratic else super().value()
