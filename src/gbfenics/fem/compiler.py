@@ -20,6 +20,8 @@ import ffcx
 import ffcx.naming
 import ufl
 from dolfinx import fem
+from ufl.algorithms import expand_derivatives
+from ufl.corealg.map_dag import map_expr_dag
 
 from gbfenics.arrays import Floats
 from gbfenics.errors import InputError
@@ -55,8 +57,16 @@ def compile_form(form: ufl.Form, flags: list[str] = QUICK_TO_BUILD) -> fem.Form:
 
 
 def compile_expression(expression: Expr, points: Floats) -> fem.Expression:
+    # An expression's signature holds the running numbers of its variables, which differ each time.
+    expression = map_expr_dag(_without_variables, expand_derivatives(expression))
     signature = ffcx.naming.compute_signature([(expression, points)], "")
     return _cached(signature, QUICK_TO_BUILD, lambda jit: fem.Expression(expression, points, jit_options=jit))
+
+
+def _without_variables(node: Expr, *operands: Expr) -> Expr:
+    if isinstance(node, ufl.classes.Variable):
+        return operands[0]
+    return node._ufl_expr_reconstruct_(*operands) if operands else node
 
 
 def _cached(signature: str, flags: list[str], build: Callable[[dict[str, Any]], Any]) -> Any:

@@ -62,7 +62,7 @@ class Newton:
         self.options.set_defaults(DEFAULTS)
         if problem.is_quadratic:
             # The tangent stays, so earlier solutions span most of the next one.
-            self.options.set_defaults({"ksp_guess_type": "fischer", "ksp_guess_fischer_model": "1,12"})
+            self.options.set_defaults({"ksp_guess_type": "fischer", "ksp_guess_fischer_model": "2,12"})
         kind = DirectPreconditioner if settings.linear_solver == "direct" else BlockPreconditioner
         with STOPWATCH.phase("preconditioner_setup"):
             self._preconditioner = kind(problem, matrices, self.options)
@@ -112,10 +112,9 @@ class Newton:
                 self._preconditioner.update()
                 tangent.stateIncrease()
         if snes.getIterationNumber() == 0:
-            self._norm = self._residual_norm()
-            self._floor = ROUND_OFF * self._norm
+            self._floor = ROUND_OFF * self._residual_norm()
         forcing = 0.0 if self._problem.is_quadratic and self._problem.energy_scale else FORCING
-        snes.ksp.setTolerances(rtol=0, atol=max(forcing * self._norm, self._target / 2))
+        snes.ksp.setTolerances(rtol=forcing, atol=self._target / 2)
 
     @property
     def _target(self) -> float:
