@@ -1,0 +1,207 @@
+"""Measures the tables in docs/performance.md. It takes about half an hour, on an otherwise idle machine.
+
+python benchmarks/run.py [PART ...] [--neper n20_tet10.msh]
+"""
+
+import argparse
+import csv
+import json
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import tomllib
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+HERE = Path(__file__).parent
+PAPER, METAL = HERE.parent / "demos/paper_polycrystal.toml", HERE / "metal.toml"
+MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
+SCRATCH = tempfile.TemporaryDirectory(prefix="gbfenics-bench-")
+REPEATS = 3
+# Runs a script, and has each rank leave its peak memory in a folder.
+WATCHER = """
+import atexit, os, pathlib, resource, runpy, sys
+peak = pathlib.Path(sys.argv.pop(1), str(os.getpid()))
+atexit.register(lambda: peak.write_text(str(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)))
+sys.argv.pop(0)
+(runpy.run_path if sys.argv[0].endswith(".py") else runpy.run_module)(sys.argv[0], run_name="__main__")
+"""
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A whole process. `megabytes` is the peak of its largest rank."""
+
+    seconds: float
+    megabytes: float
+    force: float
+    summary: dict[str, Any]
+
+
+def process(arguments: list[Any], ranks: int = 1) -> tuple[float, float, str]:
+    peaks = Path(tempfile.mkdtemp(dir=SCRATCH.name))
+    launcher = [MPIEXEC, "-n", str(ranks)] if ranks > 1 else []
+    environment = os.environ | {"OMP_NUM_THREADS": "1", "GBFENICS_CACHE": f"{SCRATCH.name}/kernels"}
+    if ranks > (os.cpu_count() or 1):
+        environment["MPIR_CVAR_ENABLE_HEAVY_YIELD"] = "1"
+    command = [*launcher, sys.executable, "-c", WATCHER, peaks, *arguments]
+    began = time.perf_counter()
+    printed = subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE, text=True).stdout
+    seconds = time.perf_counter() - began
+    return seconds, max(int(peak.read_text()) for peak in peaks.iterdir()) * 1.024e-3, printed
+
+
+def once(case: Path, *settings: str, ranks: int = 1) -> Measured:
+    with tempfile.TemporaryDirectory(dir=SCRATCH.name) as folder:
+        changes = [f"--set={setting}" for setting in settings]
+        seconds, megabytes, _ = process(["gbfenics", "run", case, "--output", folder, *changes], ranks)
+        summary = json.loads(Path(folder, "summary.json").read_text(encoding="utf-8"))
+        last = list(csv.DictReader(Path(folder, "history.csv").read_text(encoding="utf-8").splitlines()))[-1]
+    counts = {name: summary[name] for name in ("unknowns", "newton_iterations", "linear_iterations")}
+    name = " ".join([case.name, *settings])[:100]
+    print(f"  {name} on {ranks}: {seconds:.1f} s, {megabytes:.0f} MB, {counts}", file=sys.stderr)
+    return Measured(seconds, megabytes, float(last["ymax_force_y"]), summary)
+
+
+@cache
+def warm(case: Path, *settings: str, ranks: int = 1, repeats: int = 1) -> Measured:
+    """The median of the runs that compiled nothing."""
+    runs: list[Measured] = []
+    while len(runs) < repeats:
+        if "compile" not in (run := once(case, *settings, ranks=ranks)).summary["seconds"]:
+            runs.append(run)
+    median = statistics.median_low(run.seconds for run in runs)
+    return next(run for run in runs if run.seconds == median)
+
+
+def paper(*settings: str, ranks: int = 1) -> Measured:
+    return warm(PAPER, *settings, ranks=ranks, repeats=REPEATS)
+
+
+@cache
+def compile_seconds(case: Path, *settings: str) -> float:
+    """Fills the cache through a tiny version of the case."""
+    tiny = once(case, *settings, "mesh.cells_per_grain=1", "load.steps=1")
+    return tiny.summary["seconds"].get("compile", 0)
+
+
+def row(measure: str, first: str, second: str, ratio: float) -> None:
+    print(f"| {measure} | {first} | {second} | {ratio:.3g} |", flush=True)
+
+
+def times(measure: str, first: Measured, second: Measured) -> None:
+    row(measure, f"{first.seconds:.1f} s", f"{second.seconds:.1f} s", first.seconds / second.seconds)
+
+
+def memories(measure: str, first: Measured, second: Measured) -> None:
+    row(measure, f"{first.megabytes:,.0f} MB", f"{second.megabytes:,.0f} MB", first.megabytes / second.megabytes)
+
+
+def baseline() -> None:
+    command = [HERE / "baseline.py", PAPER, f"{SCRATCH.name}/baseline"]
+    cold, ours = float(process([*command, "--compile-only"])[2]), compile_seconds(PAPER)
+    row("Cold compile, gbfenics : baseline", f"{ours:.1f} s", f"{cold:.1f} s", ours / cold)
+    seconds, megabytes, force = process(command)
+    plain = Measured(seconds, megabytes, float(force), {})
+    if abs(plain.force / paper().force - 1) > 1e-6:
+        raise SystemExit(f"the baseline's force is {plain.force}, and ours {paper().force}")
+    times("Time, baseline : gbfenics", plain, paper())
+    memories("Memory, baseline : gbfenics", plain, paper())
+
+
+def floor() -> None:
+    run, summary = paper(), paper().summary
+    residual = summary["seconds"]["residual"] / (summary["newton_iterations"] + summary["steps"])
+    row("Whole run : one residual", f"{run.seconds:.1f} s", f"{residual * 1e3:.0f} ms", run.seconds / residual)
+
+
+def models() -> None:
+    hard = "grain_boundary.model=micro_hard"
+    compile_seconds(PAPER, hard)
+    times("`gurtin_i` : `micro_hard`", paper(), paper(hard))
+    for model in ("gurtin_ii", "modified"):
+        compile_seconds(PAPER, setting := f"grain_boundary.model={model}")
+        times(f"`{model}` : `micro_hard`", paper(setting), paper(hard))
+
+
+def metal() -> None:
+    angles = tomllib.loads(PAPER.read_text(encoding="utf-8"))["orientations"]["euler_deg"]
+    compile_seconds(METAL, orientations := f"orientations.euler_deg={angles}")
+    times("Metal : viscous", warm(METAL, orientations), paper())
+
+
+def size() -> None:
+    large = warm(PAPER, "mesh.cells_per_grain=13")
+    times("Time, 13³ : 6³ cells a grain", large, paper())
+    memories("Memory, 13³ : 6³ cells a grain", large, paper())
+
+
+def grains() -> None:
+    random = "orientations={random_seed=1}"
+    runs = [warm(PAPER, random, f"mesh.grains={[n] * 3}", f"mesh.cells_per_grain={30 // n}") for n in (10, 3)]
+    many, few = (run.seconds / run.summary["unknowns"] * 1e6 for run in runs)
+    row("Time for each unknown, 1,000 : 27 grains", f"{many:.0f} µs", f"{few:.0f} µs", many / few)
+
+
+def resistance() -> None:
+    for model in ("gurtin_i", "gurtin_ii", "modified"):
+        settings = f"grain_boundary.model={model}", "grain_boundary.resistance="
+        runs = [once(PAPER, settings[0], settings[1] + value) for value in ("1e-4", "10", "1e10")]
+        counts = [run.summary["linear_iterations"] for run in runs]
+        name = f"CG iterations over S̄ = 1e-4, 10, 1e10, most : fewest, `{model}`"
+        row(name, str(max(counts)), str(min(counts)), max(counts) / min(counts))
+
+
+def two_ranks() -> None:
+    times("One rank : two", paper(), paper(ranks=2))
+
+
+def ranks() -> None:
+    print("\n| Ranks | CG iterations, 6³ | CG iterations, 13³, first step | MB on the largest rank, 13³ |")
+    print("|---|---|---|---|")
+    first_step = "mesh.cells_per_grain=13", "load.steps=1", "load.duration=0.1", "load.strain=0.005"
+    for count in (1, 2, 4, 8):
+        small = paper(ranks=count) if count <= 2 else once(PAPER, ranks=count)
+        large = once(PAPER, *first_step, ranks=count)
+        iterations = (run.summary["linear_iterations"] for run in (small, large))
+        print("|", " | ".join(map(str, [count, *iterations, round(large.megabytes)])), "|", flush=True)
+
+
+def neper(path: Path) -> None:
+    mesh = f"mesh={{kind='file', path={json.dumps(str(path.resolve()))}, scale=100}}"
+    compile_seconds(METAL, "mesh.cell_type=tetrahedron", "orientations.random_seed=1")
+    one, two = warm(METAL, mesh), warm(METAL, mesh, ranks=2)
+    times(f"`{path.name}` as a metal ({one.summary['unknowns']:,} unknowns) : viscous", one, paper())
+    times(f"That mesh, one rank : two (forces differ by {abs(one.force / two.force - 1):.0e})", one, two)
+
+
+PARTS = {part.__name__: part for part in (baseline, floor, models, metal, size, grains, two_ranks, resistance)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}, ranks")
+    parser.add_argument("--neper", type=Path, help="a Neper mesh of a unit cube, to solve as a metal")
+    args = parser.parse_args()
+    chosen = args.parts or [*PARTS, "ranks"]
+    if unknown := set(chosen) - {*PARTS, "ranks"}:
+        parser.error(f"no such part: {', '.join(unknown)}")
+    compile_seconds(PAPER)
+    print("| Measure | First | Second | Ratio |\n|---|---|---|---|")
+    for name in chosen:
+        if name in PARTS:
+            PARTS[name]()
+    if args.neper:
+        neper(args.neper)
+    if "ranks" in chosen:
+        ranks()
+
+
+if __name__ == "__main__":
+    main()
