@@ -78,7 +78,9 @@ J += boundary["resistance"] / (2 * duration) * ufl.inner(burgers, burgers) * dS
 began, jit = time.perf_counter(), {"cache_dir": sys.argv[2]}
 residuals = [ufl.derivative(J, field) for field in (u, slip)]
 residual = fem.form(residuals, jit_options=jit)
-tangent = fem.form([[ufl.derivative(row, field) for field in (u, slip)] for row in residuals], jit_options=jit)
+tangent = fem.form(
+    [[ufl.derivative(row, field) for field in (u, slip)] for row in residuals], jit_options=jit
+)
 if "--compile-only" in sys.argv:
     print(time.perf_counter() - began)
     sys.exit()

@@ -100,7 +100,12 @@ def times(measure: str, first: Measured, second: Measured) -> None:
 
 
 def memories(measure: str, first: Measured, second: Measured) -> None:
-    row(measure, f"{first.megabytes:,.0f} MB", f"{second.megabytes:,.0f} MB", first.megabytes / second.megabytes)
+    row(
+        measure,
+        f"{first.megabytes:,.0f} MB",
+        f"{second.megabytes:,.0f} MB",
+        first.megabytes / second.megabytes,
+    )
 
 
 def baseline() -> None:
@@ -118,7 +123,9 @@ def baseline() -> None:
 def floor() -> None:
     run, summary = paper(), paper().summary
     residual = summary["seconds"]["residual"] / (summary["newton_iterations"] + summary["steps"])
-    row("Whole run : one residual", f"{run.seconds:.1f} s", f"{residual * 1e3:.0f} ms", run.seconds / residual)
+    row(
+        "Whole run : one residual", f"{run.seconds:.1f} s", f"{residual * 1e3:.0f} ms", run.seconds / residual
+    )
 
 
 def models() -> None:
@@ -181,7 +188,9 @@ def neper(path: Path) -> None:
     times(f"That mesh, one rank : two (forces differ by {abs(one.force / two.force - 1):.0e})", one, two)
 
 
-PARTS = {part.__name__: part for part in (baseline, floor, models, metal, size, grains, two_ranks, resistance)}
+PARTS = {
+    part.__name__: part for part in (baseline, floor, models, metal, size, grains, two_ranks, resistance)
+}
 
 
 def main() -> None:

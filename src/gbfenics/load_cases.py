@@ -73,11 +73,13 @@ def _hold(face: str, *axes: str, nearest: Sequence[float] | None = None) -> Disp
 
 def _pins(microstructure: Microstructure, face: str, lateral: list[str]) -> list[Displacement]:
     """Just enough to stop the specimen from sliding and spinning on its grip."""
-    low, high = microstructure.bounding_box
-    pins = [_hold(face, *lateral, nearest=low.tolist())]
+    points = microstructure.points[find_face(microstructure, face).vertices]
+    anchor = points[np.linalg.norm(points - points.min(axis=0), axis=1).argmin()]
+    pins = [_hold(face, *lateral, nearest=anchor.tolist())]
     if len(lateral) == 2:
-        corner = np.where(np.arange(3) == AXES.index(lateral[0]), high, low)
-        pins.append(_hold(face, lateral[1], nearest=corner.tolist()))
+        # A long lever stops the spin best. On a rectangle, this is the next corner.
+        offsets = np.abs(points - anchor)[:, [AXES.index(axis) for axis in lateral]]
+        pins.append(_hold(face, lateral[1], nearest=points[(offsets @ [1, -1e-6]).argmax()].tolist()))
     return pins
 
 

@@ -62,3 +62,12 @@ def test_the_last_factor_holds_and_a_condition_may_have_its_own():
     assert list(load.factor(shared, [0.5, 2, 9])) == [0.5, 0, -1]
     assert list(load.factor(own, [0.5, 2, 9])) == [0.25, 1, 2]
     assert list(load.corner_times) == [0, 1, 3, 4, 7]
+
+
+def test_pins_lie_on_a_grip_that_is_far_from_the_corners_of_the_bounding_box():
+    block = gb.box((2, 1, 1), (1, 1, 1), (2, 1, 1), orientations=[np.eye(3)])
+    leaning = gb.Microstructure(
+        block.points + np.outer(block.points[:, 1], [-9, 0, 0]), block.cells, block.cell_grains
+    )
+    pins = [held.nearest for held in tension().fitted_to(leaning).displacements if held.nearest]
+    assert pins == [[0, 0, 0], [2, 0, 0]]

@@ -71,7 +71,8 @@ def test_a_partition_may_cut_along_a_grain_boundary(ranks, model, tmp_path):
 )
 def test_each_route_agrees_on_two_ranks(overrides, tmp_path):
     overrides = overrides | {"load.steps": 1, "load.duration": 1}
-    script = "import json, sys, gbfenics as gb; gb.load_case(sys.argv[1], json.loads(sys.argv[3])).run(sys.argv[2])"
+    script = "import json, sys, gbfenics as gb; _, case, out, changes = sys.argv; "
+    script += "gb.load_case(case, json.loads(changes)).run(out)"
     process = launch(2, "-c", script, CASE, tmp_path / "two", json.dumps(overrides))
     assert process.returncode == 0, process.stderr
     assert_same_results(gb.load_result(tmp_path / "two"), solve(tmp_path / "one", overrides))

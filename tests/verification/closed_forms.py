@@ -4,6 +4,7 @@
 """
 
 import numpy as np
+
 from verification.problems import EDGE_MODULUS, HEIGHT, MU
 
 

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+
+import gbfenics as gb
 from verification.closed_forms import jump_per_stress
 from verification.problems import (
     ALONG_WALLS,
@@ -21,8 +23,6 @@ from verification.problems import (
     pull,
     shear,
 )
-
-import gbfenics as gb
 
 MESHES = Path(__file__).parents[2] / "meshes"
 

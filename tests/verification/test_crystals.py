@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from verification.problems import ALONG_WALLS, crystal, difference, final, material, pull, with_y_along
 
 import gbfenics as gb
+from verification.problems import ALONG_WALLS, crystal, difference, final, material, pull, with_y_along
 
 DIRECTIONS = [(0, 0, 1), (1, 0, 0), (1, 1, 1), (1, -2, 3)]
 TITANIUM = gb.HCP(1.587)

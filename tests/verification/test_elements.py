@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+
+import gbfenics as gb
 from verification.problems import (
     INTO_WALLS,
     MU,
@@ -17,8 +19,6 @@ from verification.problems import (
     pull,
     shear,
 )
-
-import gbfenics as gb
 
 
 @pytest.mark.parametrize("driver", [{"strain": 0.1}, {"stress": 8.4375e-4}], ids=["moved", "pulled"])

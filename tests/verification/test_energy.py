@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 from mpi4py import MPI
-from verification.problems import boundary_laws, difference, fitted_order, four_grains, material, pull
 
 import gbfenics as gb
 from gbfenics.fem.conditions import Conditions
 from gbfenics.fem.model import Model
 from gbfenics.fem.potential import Potential, Step
 from gbfenics.fem.subdomain import Subdomain
+from verification.problems import boundary_laws, difference, fitted_order, four_grains, material, pull
 
 LAWS = boundary_laws(0.01, 0.7, 0.3)
 HARDENING_FCC = material(gb.FCC, 1e-3, 1.3, 0.2, hardening=gb.VoceHardening(0.02, 3e-3, latent_ratio=1.4))

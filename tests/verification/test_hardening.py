@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
-from verification.problems import MU, crystal, difference, final, fitted_order, material, shear
 
 import gbfenics as gb
+from verification.problems import MU, crystal, difference, final, fitted_order, material, shear
 
 S, MODULUS, SATURATION = 1e-4, 4e-3, 2.5e-4
 # One plane; shear along x loads only the first system, and shear along z only the second.

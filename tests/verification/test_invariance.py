@@ -4,6 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+
+import gbfenics as gb
+from gbfenics.crystal.symmetry import SYMMETRIES
 from verification.problems import (
     LAME,
     MU,
@@ -15,9 +18,6 @@ from verification.problems import (
     material,
     pull,
 )
-
-import gbfenics as gb
-from gbfenics.crystal.symmetry import SYMMETRIES
 
 LAWS = boundary_laws()
 ANISOTROPIC_FCC = material(gb.FCC, elasticity=gb.Cubic(0.168, 0.121, 0.075))

@@ -4,6 +4,8 @@ from itertools import permutations
 
 import numpy as np
 import pytest
+
+import gbfenics as gb
 from verification.problems import (
     ALONG_WALLS,
     LAME,
@@ -17,8 +19,6 @@ from verification.problems import (
     material,
     shear,
 )
-
-import gbfenics as gb
 
 YOUNG, ELASTIC = 2 * MU * (1 + POISSON), material(ALONG_WALLS, 1e9)
 COMPONENTS = ["xx", "yy", "zz", "xy", "yz", "xz"]

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 import ufl
 from scipy.optimize import brentq
+
+import gbfenics as gb
 from verification.closed_forms import compliance, viscous_layer
 from verification.problems import (
     ALONG_WALLS,
@@ -20,8 +22,6 @@ from verification.problems import (
     material,
     shear,
 )
-
-import gbfenics as gb
 
 WALLS = ["ymin", "ymax"]
 

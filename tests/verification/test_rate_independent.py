@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+
+import gbfenics as gb
 from verification.problems import (
     ALONG_WALLS,
     EDGE_MODULUS,
@@ -19,8 +21,6 @@ from verification.problems import (
     shear,
     with_y_along,
 )
-
-import gbfenics as gb
 
 S, ANGLE_DEG, WALLS = 1e-4, 30, ["ymin", "ymax"]
 SCHMID = np.cos(np.radians(2 * ANGLE_DEG))

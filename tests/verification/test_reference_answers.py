@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from verification.problems import ALONG_WALLS, difference, material
 
 import gbfenics as gb
+from verification.problems import ALONG_WALLS, difference, material
 
 EULER_DEG = [
     [243, 166, 220], [359, 171, 65], [260, 142, 153], [146, 32, 131], [258, 7, 296], [100, 133, 240],

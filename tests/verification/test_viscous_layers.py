@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+
+import gbfenics as gb
 from verification.closed_forms import jump_per_stress, viscous_layer
 from verification.problems import (
     ALONG_WALLS,
@@ -20,8 +22,6 @@ from verification.problems import (
     material,
     shear,
 )
-
-import gbfenics as gb
 
 CELLS = [8, 16, 32]
 # None of them is 1, which would hide a missing factor.

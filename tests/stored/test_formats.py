@@ -1,0 +1,32 @@
+"""What each release stored still opens, and still restarts. Never regenerate these folders.
+
+`format_1` is the first half of `case.toml`, from two ranks.
+"""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+import gbfenics as gb
+from gbfenics.results.files import FORMAT_VERSION
+from runs.running import assert_same_results, solve
+
+HERE = Path(__file__).parent
+FOLDERS = [f"format_{version}" for version in range(1, FORMAT_VERSION + 1)]
+
+
+@pytest.mark.parametrize("name", FOLDERS)
+def test_results_open_whole(name):
+    result = gb.load_result(HERE / name)
+    assert result.history.step.tolist() == [0, 1, 2]
+    assert (len(result.grains), len(result.boundaries), len(result.line("across"))) == (2, 1, 9)
+    assert result.fields()["displacement"][:, 1].max() == pytest.approx(0.06)
+    assert result.boundary_fields()["burgers_norm"].min() > 0
+
+
+@pytest.mark.parametrize("name", FOLDERS)
+def test_checkpoints_continue(name, tmp_path):
+    folder = shutil.copytree(HERE / name, tmp_path / name)
+    continued = solve(folder, case=HERE / "case.toml", restart=True)
+    assert_same_results(continued, solve(tmp_path / "unbroken", case=HERE / "case.toml"))
