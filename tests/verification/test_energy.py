@@ -28,7 +28,7 @@ def test_derivatives_match_finite_differences(metal, name, quadrature):
     free = ~potential.fixed
     earlier, here, direction = 0.01 * random.normal(size=(3, potential.n_owned)) * free
     potential.state.totals[:], potential.state.accumulated[:] = earlier, 2 * np.abs(earlier)
-    potential.start_step(Step(end=0.8, duration=0.3, strain=0.01, smoothing=1e-3), here)
+    potential.start_step(Step(end=0.8, duration=0.3, smoothing=1e-3), here)
 
     def evaluate(along):
         potential.move_to(here + along * direction)

@@ -54,7 +54,13 @@ def test_voce_hardening_saturates_and_does_not_overshoot(solve, steps):
     print(f"error: {difference(history.stress_xy, voce(history.accumulated_slip)):.1e}")
     assert history.stress_xy.max() < SATURATION * (1 + 1e-6)
     assert history.stress_xy.iloc[-1] == pytest.approx(SATURATION, rel=1e-5)
-    assert difference(history.stress_xy, voce(history.accumulated_slip)) < 0.02
+    assert difference(history.stress_xy, voce(history.accumulated_slip)) < 1e-5
+
+
+def test_a_traction_near_the_saturation_finds_its_slip_in_one_step(solve):
+    stress = 0.99 * SATURATION
+    result = sheared(solve, CROSSED, gb.VoceHardening(MODULUS, SATURATION), shear(stress=stress, steps=1))
+    assert voce(final(result, "accumulated_slip")) == pytest.approx(stress, rel=1e-5)
 
 
 def test_latent_hardening_is_first_order_in_time(solve):

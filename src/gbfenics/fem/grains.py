@@ -122,13 +122,11 @@ class Grains:
             rule, share, weight = patch.gauss_rule(), DIAGONAL_SHARE[patch.cell_type], 1
             space = patch.space([1] * n_slips, self._cell_slip_places())
             dofs = self._by_node(patch.dofs(space.functions))
-        self._accumulated, self._expected_slip = fem.Function(space.functions), patch.constant(1)
+        self._accumulated = fem.Function(space.functions)
 
         def potentials(slips: list[Expr], duration: Expr) -> list[Expr]:
             accumulated = [self._accumulated[k] for k in range(n_slips)]
-            resistances = self.material.mean_resistances(
-                accumulated, slips, self._expected_slip, patch.constant
-            )
+            resistances = self.material.mean_resistances(accumulated, slips, patch.constant)
             return [
                 weight * duration * resistance * self.material.flow.potential(slip / duration, patch.constant)
                 for resistance, slip in zip(resistances, slips, strict=True)
@@ -140,11 +138,10 @@ class Grains:
             patch, rule, space, layout, None, potentials, is_quadratic=quadratic, diagonal_share=share
         )
 
-    def start_step(self, accumulated: Floats, expected_slip: float) -> None:
+    def start_step(self, accumulated: Floats) -> None:
         if self.material.hardening is not None:
             self.dissipation.space.gather(accumulated, self._accumulated)
             self.dissipation.history_changed()
-            self._expected_slip.value = expected_slip
 
     def _reported(self) -> dict[str, Expr]:
         distortion, slip = self._distortion(self.energy.field), self._slip(self.energy.field)

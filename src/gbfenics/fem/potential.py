@@ -22,11 +22,10 @@ from gbfenics.parallel import together
 
 @dataclass(frozen=True)
 class Step:
-    """`strain` is the order of the slip to expect, and `smoothing` the ε in √(Δγ² + ε²)."""
+    """`smoothing` is the ε in √(Δγ² + ε²)."""
 
     end: float
     duration: float
-    strain: float
     smoothing: float
 
 
@@ -81,7 +80,7 @@ class Potential:
         for term in self.dissipations:
             term.start_step(step.duration, step.smoothing)
         for phase in self.phases:
-            phase.start_step(self.state.accumulated, step.strain)
+            phase.start_step(self.state.accumulated)
         if self.boundaries is not None:
             self.boundaries.start_step(step.duration, step.smoothing)
         self._applied_forces = self.loading.applied_forces(step.end)

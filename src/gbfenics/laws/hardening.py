@@ -29,8 +29,8 @@ class Hardening(ABC):
         return per_system("modulus", self.modulus, lattice)[:, None]
 
     @abstractmethod
-    def gain(self, x: Expr, parameters: Expr) -> Expr:
-        """S − S₀ of one system."""
+    def mean_gain(self, x: Expr, increment: Expr, parameters: Expr) -> Expr:
+        """S − S₀ of one system, averaged from x to x + increment."""
 
     def hardening_slips(self, accumulated: Expr, constant: MakeConstant) -> list[Expr]:
         """x for each system."""
@@ -42,8 +42,8 @@ class Hardening(ABC):
 class LinearHardening(Hardening):
     """S = S₀ + h x, with h the `modulus`."""
 
-    def gain(self, x: Expr, parameters: Expr) -> Expr:
-        return parameters[0] * x
+    def mean_gain(self, x: Expr, increment: Expr, parameters: Expr) -> Expr:
+        return parameters[0] * (x + increment / 2)
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,11 @@ class VoceHardening(Hardening):
             )
         return np.column_stack([super().parameters(lattice, initial), span])
 
-    def gain(self, x: Expr, parameters: Expr) -> Expr:
+    def mean_gain(self, x: Expr, increment: Expr, parameters: Expr) -> Expr:
         modulus, span = parameters[0], parameters[1]
-        return span * (1 - ufl.exp(-modulus * x / span))
+        return span * (1 - ufl.exp(-modulus / span * x) * _mean_decay(modulus / span * increment))
+
+
+def _mean_decay(y: Expr) -> Expr:
+    """The mean of exp(−t) from 0 to y. Near zero its closed form would cancel."""
+    return ufl.conditional(y < 1e-4, 1 - y / 2 + y * y / 6, (1 - ufl.exp(-y)) / ufl.max_value(y, 1e-4))

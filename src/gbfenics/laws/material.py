@@ -81,20 +81,17 @@ class Material:
         return energies
 
     def mean_resistances(
-        self, accumulated: Expr, increments: list[Expr], expected: Expr, constant: MakeConstant
+        self, accumulated: Expr, increments: list[Expr], constant: MakeConstant
     ) -> list[Expr]:
         """Each system's resistance, averaged over a step in which it slips by `increments` ≥ 0.
 
-        Latent hardening lags by a step, and self hardening is linear within it, which keeps the step
-        convex. The slope is a secant over the `expected` slip, so as not to overshoot a saturation.
+        Latent hardening lags by a step, which keeps the step convex.
         """
         initial = constant(self.initial_resistances)
         if self.hardening is None:
             return list(initial)
         parameters = constant(self.hardening.parameters(self.lattice, self.initial_resistances))
-        resistances = []
-        for k, x in enumerate(self.hardening.hardening_slips(accumulated, constant)):
-            gain = self.hardening.gain(x, parameters[k, :])
-            slope = (self.hardening.gain(x + expected, parameters[k, :]) - gain) / expected
-            resistances.append(initial[k] + gain + slope * increments[k] / 2)
-        return resistances
+        return [
+            initial[k] + self.hardening.mean_gain(x, increments[k], parameters[k, :])
+            for k, x in enumerate(self.hardening.hardening_slips(accumulated, constant))
+        ]

@@ -61,7 +61,7 @@ class Stepper:
         guess = potential.state.rates[: potential.n_owned] * (end - start)
         if not self._load_goes_on(start, end):
             guess[:] = 0
-        potential.start_step(Step(end, end - start, strain, self._settings.smoothing * strain), guess)
+        potential.start_step(Step(end, end - start, self._settings.smoothing * strain), guess)
         outcome = self.newton.solve(guess)
         counts.update(
             newton_iterations=outcome.newton_iterations, linear_iterations=outcome.linear_iterations

@@ -25,7 +25,7 @@ class Options:
             self._given.add(key)
 
     def unused(self) -> list[str]:
-        return [key for key in self._users if not self._database.used(key)]
+        return [key for key in self._users if not PETSc.Options().used(self.prefix + key)]
 
     def clear(self) -> None:
         """PETSc's table of options is global, and would grow through a parameter study."""
