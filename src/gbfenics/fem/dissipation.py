@@ -124,8 +124,10 @@ class Dissipation(Term):
             dual = measure / norm
         else:
             last_measure, last_norm = self._last
-            growth = _dot(last_measure, measure - last_measure) / last_norm
-            dual = (measure - self._dual * growth) / last_norm
+            change, last_primal = measure - last_measure, last_measure / last_norm
+            # Symmetrised, as the tangent is; otherwise Newton's method can cycle at a boundary.
+            radial = (self._dual * _dot(last_primal, change) + last_primal * _dot(self._dual, change)) / 2
+            dual = (measure - radial) / last_norm
             dual /= np.maximum(1, np.sqrt(_dot(dual, dual)))
         if not self.is_quadratic:
             self._last, self._dual = (measure, norm), dual
