@@ -45,6 +45,20 @@ def test_a_metal_takes_few_newton_iterations(tmp_path):
     assert not history["step_cuts"].any()
 
 
+def test_a_step_that_fails_is_approached_through_smoother_ones(unbroken, tmp_path):
+    limit = int(unbroken.history["newton_iterations"].max()) - 3
+    result = solve(tmp_path, {"solver.max_newton_iterations": limit, "solver.max_step_cuts": 0})
+    assert result.history["newton_iterations"].max() > limit
+    assert_same_results(result, unbroken)
+
+
+def test_many_rate_independent_grains_converge_at_the_first_attempt(tmp_path):
+    sensitivities = {f"{table}.rate_sensitivity": 0 for table in ("material.flow", "grain_boundary")}
+    larger = {"mesh.grains": [3, 3, 3], "mesh.size": [100, 100, 100], "mesh.cells_per_grain": 3}
+    history = solve(tmp_path, sensitivities | larger | {"load.duration": 2, "load.steps": 1}).history
+    assert history["newton_iterations"].max() < 80
+
+
 def test_a_misspelt_petsc_option_is_reported(tmp_path):
     result = solve(tmp_path, VISCOUS | {"solver.petsc_options": {"ksp_typ": "gmres", "ksp_type": "fcg"}})
     assert [note for note in result.summary["notes"] if "PETSc" in note] == [
@@ -56,9 +70,9 @@ def test_a_failed_step_is_cut_and_retried(tmp_path, monkeypatch):
     halves = solve(tmp_path / "halves", {"load.duration": 1, "load.steps": 2})
     real_solve, attempts = Newton.solve, []
 
-    def fail_at_first(self, guess):
-        attempts.append(outcome := real_solve(self, guess))
-        return outcome if len(attempts) > 1 else Outcome(1, 1, "it was told to")
+    def fail_at_first(self, *arguments):
+        attempts.append(outcome := real_solve(self, *arguments))
+        return outcome if len(attempts) > 2 else Outcome(1, 1, "it was told to")
 
     monkeypatch.setattr(Newton, "solve", fail_at_first)
     cut = solve(tmp_path / "cut", {"load.duration": 1, "load.steps": 1})

@@ -14,6 +14,8 @@ from gbfenics.laws.points import Expr
 
 # Keeps the tangent definite where a rate-independent law has no curvature at all.
 LEAST_CURVATURE = 1e-10
+# At |z| = 1 such a law has lost its stiffness, so each iteration keeps this share of z's distance from there.
+GAP_KEPT = 0.15
 
 
 class Dissipation(Term):
@@ -128,7 +130,9 @@ class Dissipation(Term):
             # Symmetrised, as the tangent is; otherwise Newton's method can cycle at a boundary.
             radial = (self._dual * _dot(last_primal, change) + last_primal * _dot(self._dual, change)) / 2
             dual = (measure - radial) / last_norm
-            dual /= np.maximum(1, np.sqrt(_dot(dual, dual)))
+            size = np.maximum(np.sqrt(_dot(dual, dual)), 1e-100)
+            gap = 1 - _dot(self._dual, dual) / size
+            dual *= np.minimum(1, (1 - GAP_KEPT * gap) / size)
         if not self.is_quadratic:
             self._last, self._dual = (measure, norm), dual
         return dual

@@ -16,6 +16,8 @@ NO_WORK = {"newton_iterations": 0, "linear_iterations": 0, "step_cuts": 0}
 # While the load rests, the grains still relax by about this share of the strain that they have seen.
 RELAXATION = 1e-2
 SAME_TIME = 1e-9
+# The smoothing and the tolerance of each rough solve that leads up to a difficult one.
+APPROACH = [(0.1**k, min(1e-2, 0.1 ** (1 + k / 2))) for k in range(1, 12)]
 
 
 class Stepper:
@@ -27,6 +29,7 @@ class Stepper:
         self._corners = conditions.load.corner_times
         self._peaks = np.maximum.accumulate([self._strain_between(0, time) for time in self._corners])
         self.newton = Newton(potential, Approximations(potential), settings)
+        self._is_gradual = False
 
     def advance(self, end: float) -> dict[str, int]:
         """Returns the work done. A corner of the load inside the step gets a step of its own."""
@@ -45,6 +48,9 @@ class Stepper:
             if failure is None:
                 done += share
                 share *= 2 if done % (2 * share) == 0 else 1
+            elif not (self._is_gradual or self._potential.is_quadratic):
+                # Near rate independence a shorter step is no easier, but a smoother one is.
+                self._is_gradual = True
             elif share > 0.5**self._settings.max_step_cuts:
                 share /= 2
                 counts["step_cuts"] += 1
@@ -61,14 +67,20 @@ class Stepper:
         guess = potential.state.rates[: potential.n_owned] * (end - start)
         if not self._load_goes_on(start, end):
             guess[:] = 0
-        potential.start_step(Step(end, end - start, self._settings.smoothing * strain), guess)
-        outcome = self.newton.solve(guess)
-        counts.update(
-            newton_iterations=outcome.newton_iterations, linear_iterations=outcome.linear_iterations
-        )
-        if outcome.failure is None:
-            potential.accept_step()
-        return outcome.failure
+        for smoothing, tolerance in self._stages():
+            potential.start_step(Step(end, end - start, smoothing * strain), guess)
+            outcome = self.newton.solve(guess, tolerance)
+            counts["newton_iterations"] += outcome.newton_iterations
+            counts["linear_iterations"] += outcome.linear_iterations
+            if outcome.failure is not None:
+                return outcome.failure
+        potential.accept_step()
+        return None
+
+    def _stages(self) -> list[tuple[float, float]]:
+        settings = self._settings
+        rough = [stage for stage in APPROACH if self._is_gradual and stage[0] > 2 * settings.smoothing]
+        return [*rough, (settings.smoothing, settings.tolerance)]
 
     def _strain_between(self, start: float, end: float) -> float:
         return self._conditions.strain_between(start, end, self._shear_modulus)

@@ -29,6 +29,8 @@ LINE_SEARCH_MEMORY = 4
 ROUND_OFF = 1e-13
 # Each linear solve of a nonlinear step reduces the residual by this factor.
 FORCING = 0.1
+# From this many times the target, one tighter solve is cheaper than two more iterations.
+WITHIN_REACH = 100
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ class Newton:
     """Collective. Convergence is judged in the norm √(r·P⁻¹r), which is an energy and so free of units."""
 
     def __init__(self, problem: Problem, matrices: Matrices, settings: Solver) -> None:
-        self._problem, self._settings = problem, settings
+        self._problem = problem
         self.options = Options(settings.petsc_options)
         self.options.set_defaults(DEFAULTS)
         if problem.is_quadratic:
@@ -78,18 +80,19 @@ class Newton:
         self.snes.setFunction(self._evaluate, self._residual)
         self.snes.setJacobian(self._linearise, self._tangent)
         self.snes.setTolerances(max_it=settings.max_newton_iterations)
-        self.snes.ksp.setTolerances(max_it=MAX_LINEAR_ITERATIONS)
+        self.snes.ksp.setTolerances(rtol=FORCING, max_it=MAX_LINEAR_ITERATIONS)
         self.snes.ksp.pc.setType("python")
         self.snes.ksp.pc.setPythonContext(_Shell(self._preconditioner.apply, "preconditioner"))
         self.snes.setFromOptions()
+        self._forcing = self.snes.ksp.rtol
         self.snes.setConvergenceTest(self._converged)
         if not problem.is_quadratic:
             self.snes.setLineSearchPreCheck(self._shorten)
 
-    def solve(self, x: Floats) -> Outcome:
+    def solve(self, x: Floats, tolerance: float) -> Outcome:
         """Improves `x` in place, and leaves the problem with its last gradient taken there."""
         self._values: list[float] = []
-        self._norm = self._floor = 0.0
+        self._tolerance, self._norm, self._floor = tolerance, 0.0, 0.0
         self._x.array[:] = x
         failure: str | None
         try:
@@ -113,12 +116,13 @@ class Newton:
                 tangent.stateIncrease()
         if snes.getIterationNumber() == 0:
             self._floor = ROUND_OFF * self._residual_norm()
-        forcing = 0.0 if self._problem.is_quadratic and self._problem.energy_scale else FORCING
-        snes.ksp.setTolerances(rtol=forcing, atol=self._target / 2)
+        is_linear = self._problem.is_quadratic and self._problem.energy_scale > 0
+        may_be_last = is_linear or 0 < self._norm < WITHIN_REACH * self._target
+        snes.ksp.setTolerances(rtol=0.0 if may_be_last else self._forcing, atol=self._target / 2)
 
     @property
     def _target(self) -> float:
-        return max(self._settings.tolerance * math.sqrt(2 * self._problem.energy_scale), self._floor)
+        return max(self._tolerance * math.sqrt(2 * self._problem.energy_scale), self._floor)
 
     def _residual_norm(self) -> float:
         residual = self._residual.array_r

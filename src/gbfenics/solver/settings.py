@@ -16,7 +16,7 @@ class Solver:
         linear_solver: "iterative", or "direct" for a Cholesky factorisation of the whole tangent.
         tolerance: On the residual's energy norm, relative to that of the largest stored energy so far.
         smoothing: The slip below which a resistance acts viscously, over the strain of a step.
-        max_newton_iterations: In one attempt at a step.
+        max_newton_iterations: In one solve; a step that needs more is tried again.
         max_step_cuts: How often a step that fails may be halved.
         petsc_options: Without the leading dash. The prefix "elastic_" reaches the displacement block.
     """
