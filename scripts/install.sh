@@ -58,5 +58,6 @@ if ! cmp -s pyproject.toml $stamp; then
     echo "Installing gbfenics and DOLFINx into .venv; the first time takes a few minutes."
     [[ -e .venv/bin/pip ]] || "$python" -m venv .venv
     .venv/bin/python -m pip install --quiet --disable-pip-version-check -e '.[wheels,dev,notebooks]'
+    .venv/bin/python -m compileall -q src
     cp pyproject.toml $stamp
 fi

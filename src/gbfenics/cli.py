@@ -1,9 +1,11 @@
 """The `gbfenics` command. It exits with 0 when done, 2 on bad input, and 1 when a run could not finish."""
 
 import argparse
+import gc
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import resources
 from pathlib import Path
 
@@ -17,8 +19,21 @@ def _run(args: argparse.Namespace) -> None:
     # Set before the libraries load, this also spares them starting threads that would stay idle.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(name, "1")
-    simulation = gbfenics.load_case(args.case, dict(map(parse_override, args.set)))
+    with _without_collection():
+        load_case = gbfenics.load_case
+    simulation = load_case(args.case, dict(map(parse_override, args.set)))
     simulation.run(args.output, restart=args.restart, overwrite=args.overwrite, quiet=args.quiet)
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """What imports make stays to the end. Scanning it, now and at exit, is time that no rank can share."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _inspect(args: argparse.Namespace) -> None:

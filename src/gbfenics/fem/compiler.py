@@ -43,6 +43,7 @@ if sys.platform == "linux" and COMPILER.endswith("cc"):
     # more than doubles its speed. The other flags stop passes that are slow on such a long loop.
     UNROLLED = [*FAST, "--param=max-completely-peeled-insns=20000", "-fno-tree-slp-vectorize"]
     UNROLLED += ["-fno-tree-pre", "-fno-gcse", "-fno-schedule-insns2"]
+    UNROLLED += ["-mprefer-vector-width=512"] if platform.machine() == "x86_64" else []
 
 
 class Constant(fem.Constant):

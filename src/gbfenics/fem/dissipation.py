@@ -7,7 +7,7 @@ import ufl
 
 from gbfenics.arrays import Floats
 from gbfenics.fem.assembler import Assembler
-from gbfenics.fem.compiler import FAST, compile_expression
+from gbfenics.fem.compiler import compile_expression
 from gbfenics.fem.patch import Patch, Rule, Space
 from gbfenics.fem.terms import SlipLayout, Term
 from gbfenics.laws.points import Expr
@@ -96,7 +96,7 @@ class Dissipation(Term):
             for m, change in zip(measures, self._measures(self._test), strict=True)
         )
         self._action = action * self._patch.measure(self._rule)
-        self._tangent = Assembler(self._action, self._direction, FAST)
+        self._tangent = Assembler(self._action, self._direction, self._linear_kernel_flags)
 
     def start_step(self, duration: float, smoothing: float) -> None:
         self._duration.value, self._smoothing.value = duration, smoothing

@@ -61,6 +61,12 @@ class Term:
         self._test = ufl.TestFunction(space.functions)
         self._gradient, self._product = np.zeros((2, len(space.places)))
 
+    @property
+    def _linear_kernel_flags(self) -> list[str]:
+        element = self.space.functions.ufl_element()
+        has_many_points = element.cell in (ufl.quadrilateral, ufl.hexahedron)
+        return UNROLLED if has_many_points and element.dim <= MOST_UNROLLED_DOFS else FAST
+
     def move_to(self, unknowns: Floats) -> None:
         self.space.gather(unknowns, self.field)
 
@@ -117,9 +123,7 @@ class Energy(Term):
         super().__init__(space, slips, is_quadratic=is_quadratic, diagonal_share=diagonal_share)
         energy = functional(self.field)
         residual = ufl.derivative(energy, self.field, self._test)
-        element = space.functions.ufl_element()
-        unrolls = is_quadratic and element.cell == ufl.hexahedron and element.dim <= MOST_UNROLLED_DOFS
-        flags = UNROLLED if unrolls else FAST
+        flags = self._linear_kernel_flags if is_quadratic else FAST
         self._residual = Assembler(residual, self.field, flags)
         if is_quadratic:
             # The residual is linear, so its kernel serves as the tangent, and gives the value too.
