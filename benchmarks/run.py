@@ -1,4 +1,4 @@
-"""Measures the tables in docs/performance.md. It takes about half an hour, on an otherwise idle machine.
+"""Measures the tables in docs/performance.md. It takes about 25 minutes, on an otherwise idle machine.
 
 python benchmarks/run.py [PART ...] [--neper n20_tet10.msh]
 """
@@ -8,7 +8,6 @@ import csv
 import json
 import os
 import shutil
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -23,7 +22,8 @@ HERE = Path(__file__).parent
 PAPER, METAL = HERE.parent / "demos/paper_polycrystal.toml", HERE / "metal.toml"
 MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
 SCRATCH = tempfile.TemporaryDirectory(prefix="gbfenics-bench-")
-REPEATS = 3
+ROUNDS = 7
+MODELS = ("gurtin_i", "gurtin_ii", "modified")
 # Runs a script, and has each rank leave its peak memory in a folder.
 WATCHER = """
 import atexit, os, pathlib, resource, runpy, sys
@@ -69,19 +69,29 @@ def once(case: Path, *settings: str, ranks: int = 1) -> Measured:
     return Measured(seconds, megabytes, float(last["ymax_force_y"]), summary)
 
 
+def warm(case: Path, *settings: str, ranks: int = 1) -> Measured:
+    """A run that compiled nothing."""
+    while "compile" in (run := once(case, *settings, ranks=ranks)).summary["seconds"]:
+        pass
+    return run
+
+
 @cache
-def warm(case: Path, *settings: str, ranks: int = 1, repeats: int = 1) -> Measured:
-    """The median of the runs that compiled nothing."""
-    runs: list[Measured] = []
-    while len(runs) < repeats:
-        if "compile" not in (run := once(case, *settings, ranks=ranks)).summary["seconds"]:
-            runs.append(run)
-    median = statistics.median_low(run.seconds for run in runs)
-    return next(run for run in runs if run.seconds == median)
+def paper_runs() -> dict[tuple[str, int], Measured]:
+    """Medians. The variants take turns, so that a drift in the machine's speed hits them all alike."""
+    variants = [("gurtin_i", 2), *((model, 1) for model in (*MODELS, "micro_hard"))]
+    rounds = [
+        [warm(PAPER, f"grain_boundary.model={model}", ranks=count) for model, count in variants]
+        for _ in range(ROUNDS)
+    ]
+    return {
+        variant: sorted(runs, key=lambda run: run.seconds)[ROUNDS // 2]
+        for variant, runs in zip(variants, zip(*rounds, strict=True), strict=True)
+    }
 
 
-def paper(*settings: str, ranks: int = 1) -> Measured:
-    return warm(PAPER, *settings, ranks=ranks, repeats=REPEATS)
+def paper(model: str = "gurtin_i", ranks: int = 1) -> Measured:
+    return paper_runs()[model, ranks]
 
 
 @cache
@@ -129,12 +139,8 @@ def floor() -> None:
 
 
 def models() -> None:
-    hard = "grain_boundary.model=micro_hard"
-    compile_seconds(PAPER, hard)
-    times("`gurtin_i` : `micro_hard`", paper(), paper(hard))
-    for model in ("gurtin_ii", "modified"):
-        compile_seconds(PAPER, setting := f"grain_boundary.model={model}")
-        times(f"`{model}` : `micro_hard`", paper(setting), paper(hard))
+    for model in MODELS:
+        times(f"`{model}` : `micro_hard`", paper(model), paper("micro_hard"))
 
 
 def metal() -> None:
@@ -157,7 +163,7 @@ def grains() -> None:
 
 
 def resistance() -> None:
-    for model in ("gurtin_i", "gurtin_ii", "modified"):
+    for model in MODELS:
         settings = f"grain_boundary.model={model}", "grain_boundary.resistance="
         runs = [once(PAPER, settings[0], settings[1] + value) for value in ("1e-4", "10", "1e10")]
         counts = [run.summary["linear_iterations"] for run in runs]

@@ -56,21 +56,31 @@ class Approximations:
     def _assemble(
         self, parts: list[tuple[sparse.csr_array, Integers]], numbers: Integers, n_owned: int, block: int
     ) -> PETSc.Mat:
-        """Sums matrices on patches as Pᵀ K P, where P picks each patch dof from the free unknowns."""
+        """Sums matrices on patches as Pᵀ K P, where P picks each patch dof from the free unknowns.
+
+        This is the peak of a run's memory, so each copy goes as early as it can; `parts` is emptied.
+        """
         places = np.concatenate([np.empty(0, dtype=np.int64), *(places for _, places in parts)])
         free, size = ~self._potential.loading.fixed[places], len(places)
         local = _block_diagonal([matrix for matrix, _ in parts])
         offset = sum(self._comm.allgather(size)[: self._comm.rank])
         patches = _matrix(self._comm, size, size, local.indptr, local.indices + offset, local.data, block)
+        del local
+        parts.clear()
         picks = np.append(0, np.cumsum(free)), numbers[places[free]], np.ones(free.sum())
         picker = _matrix(self._comm, size, n_owned, *picks, block)
         product = patches.ptap(picker)
         diagonal = product.getDiagonal()
         diagonal.array[self._potential.fixed[:n_owned]] = diagonal.max()[1] or 1.0
-        # A copy drops the factors, which the product keeps alive.
-        matrix = _with_diagonal(product, diagonal, block)
+        # Only a copy lets go of the factors, which the product keeps alive.
+        (start, _), total = product.getOwnershipRange(), product.getSize()[1]
+        rows = sparse.csr_array(product.getValuesCSR()[::-1], shape=(n_owned, total))
+        missing = np.where(np.diff(rows.indptr) == 0, diagonal.array, 0)
         for temporary in (product, patches, picker, diagonal):
             temporary.destroy()
+        rows = rows + sparse.diags_array(missing, offsets=start, shape=rows.shape, format="csr")
+        matrix = _matrix(self._comm, n_owned, n_owned, rows.indptr, rows.indices, rows.data, block)
+        matrix.setOption(PETSc.Mat.Option.SPD, True)
         return matrix
 
     def gradient_stiffness(self) -> GradientStiffness:
@@ -114,18 +124,5 @@ def _matrix(
     values: Floats,
     block: int,
 ) -> PETSc.Mat:
-    csr = starts.astype(PETSc.IntType), columns.astype(PETSc.IntType), values
+    csr = np.asarray(starts, PETSc.IntType), np.asarray(columns, PETSc.IntType), values
     return PETSc.Mat().createAIJ(((n_rows, None), (n_columns, None)), bsize=block, csr=csr, comm=comm)
-
-
-def _with_diagonal(matrix: PETSc.Mat, diagonal: PETSc.Vec, block: int) -> PETSc.Mat:
-    (start, end), total = matrix.getOwnershipRange(), matrix.getSize()[1]
-    starts, columns, values = matrix.getValuesCSR()
-    rows = sparse.csr_array((values, columns, starts), shape=(end - start, total))
-    missing = np.where(np.diff(starts) == 0, diagonal.array, 0)
-    rows = rows + sparse.diags_array(missing, offsets=start, shape=rows.shape, format="csr")
-    result = _matrix(
-        matrix.comm.tompi4py(), end - start, end - start, rows.indptr, rows.indices, rows.data, block
-    )
-    result.setOption(PETSc.Mat.Option.SPD, True)
-    return result

@@ -11,10 +11,10 @@ from gbfenics.errors import InputError
 from gbfenics.fem.model import Model
 from gbfenics.parallel import together
 
-# Lower bounds, in bytes, fitted to runs on hexahedra: a run that would fit must never be refused.
+# Lower bounds, in bytes, a half to nine tenths of measured peaks: a run that would fit must never be refused.
 PER_RANK = 150e6
 PER_DISPLACEMENT = 2500
-PER_SLIP = 250
+PER_SLIP = 550
 PER_BLOCK_ENTRY = 24
 PER_FACTOR_ENTRY = 8
 LARGEST_INDEX = 2**31 - 1
