@@ -32,7 +32,7 @@ def suggestion(word: object, choices: Iterable[str]) -> str:
     names = list(choices)
     close = difflib.get_close_matches(str(word).lower(), names, n=1)
     listed = ", ".join(names[:40]) + (", …" if len(names) > 40 else "")
-    return (f"did you mean {close[0]!r}? " if close else "") + f"Choose from: {listed}"
+    return f"did you mean {close[0]!r}? Choose from: {listed}" if close else f"choose from: {listed}"
 
 
 def require_choice(name: str, value: object, choices: Iterable[str]) -> None:
@@ -45,7 +45,8 @@ def require_number(
     name: str, value: object, *, above: float | None = None, at_least: float | None = None
 ) -> None:
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise InputError(f"{name}: {value!r} is not a finite number; give one")
+        quotes = ", without quotes" if isinstance(value, str) else ""
+        raise InputError(f"{name}: {value!r} is not a finite number; give one{quotes}")
     if above is not None and float(value) <= above:
         raise InputError(f"{name}: {value} is out of range; give a value above {above:g}")
     if at_least is not None and float(value) < at_least:

@@ -66,6 +66,11 @@ def test_a_misspelt_petsc_option_is_reported(tmp_path):
     ]
 
 
+def test_a_strain_far_past_the_theory_is_reported(tmp_path):
+    notes = solve(tmp_path, VISCOUS | {"load.displacement[2].y": 300}).summary["notes"]
+    assert notes[-1].startswith("The mean strain reached 0.5,")
+
+
 def test_a_failed_step_is_cut_and_retried(tmp_path, monkeypatch):
     halves = solve(tmp_path / "halves", {"load.duration": 1, "load.steps": 2})
     real_solve, attempts = Newton.solve, []

@@ -1,12 +1,14 @@
 """What a run writes besides its tables."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gbfenics.errors import InputError, finite_array, require_count
 
 MAX_LINE_POINTS = 100_000
+LINE_NAME = r"\w[\w .+-]{0,59}"
 
 
 @dataclass(frozen=True)
@@ -19,7 +21,9 @@ class Line:
     points: int = 101
 
     def __post_init__(self) -> None:
-        if not isinstance(self.name, str) or not re.fullmatch(r"\w[\w .+-]{0,59}", self.name):
+        if not isinstance(self.name, str) or not re.fullmatch(
+            LINE_NAME, unicodedata.normalize("NFC", self.name)
+        ):
             raise InputError(f"name: {self.name!r} cannot name a file; use up to 60 letters, digits, _ and -")
         start = finite_array("start", self.start, (None,))
         finite_array("end", self.end, start.shape)

@@ -32,6 +32,7 @@ from gbfenics.simulation.stepping import NO_WORK, Stepper
 from gbfenics.solver.settings import Solver
 from gbfenics.stopwatch import STOPWATCH
 
+LARGE_STRAIN = 0.25
 REMEDIES = (
     "Check that a traction is not past the specimen's limit load, and that the units are consistent. "
     "Then try more steps, a larger rate_sensitivity, or in [solver] a larger max_newton_iterations, "
@@ -122,6 +123,11 @@ class Run:
         if cut := sum(row["step_cuts"] > 0 for row in history):
             remarks.append(
                 f"{cut} of the steps converged only after being cut; see step_cuts in history.csv."
+            )
+        strain = max(abs(row[name]) for row in history for name in row if name.startswith("strain_"))
+        if strain > LARGE_STRAIN:
+            remarks.append(
+                f"The mean strain reached {strain:.2g}, which a small-strain theory cannot describe."
             )
         self._notes += remarks
         self._write_summary("finished")
