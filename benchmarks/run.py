@@ -13,9 +13,11 @@ import sys
 import tempfile
 import time
 import tomllib
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 HERE = Path(__file__).parent
@@ -94,6 +96,12 @@ def paper(model: str = "gurtin_i", ranks: int = 1) -> Measured:
     return paper_runs()[model, ranks]
 
 
+def between_papers(long_run: Callable[[], Measured]) -> tuple[Measured, Measured]:
+    """A long run, and the mean of two runs of the paper's case before it and two after."""
+    before, measured, after = [warm(PAPER), warm(PAPER)], long_run(), [warm(PAPER), warm(PAPER)]
+    return measured, replace(before[0], seconds=fmean(run.seconds for run in before + after))
+
+
 @cache
 def compile_seconds(case: Path, *settings: str) -> float:
     """Fills the cache through a tiny version of the case."""
@@ -122,12 +130,16 @@ def baseline() -> None:
     command = [HERE / "baseline.py", PAPER, f"{SCRATCH.name}/baseline"]
     cold, ours = float(process([*command, "--compile-only"])[2]), compile_seconds(PAPER)
     row("Cold compile, gbfenics : baseline", f"{ours:.1f} s", f"{cold:.1f} s", ours / cold)
-    seconds, megabytes, force = process(command)
-    plain = Measured(seconds, megabytes, float(force), {})
-    if abs(plain.force / paper().force - 1) > 1e-6:
-        raise SystemExit(f"the baseline's force is {plain.force}, and ours {paper().force}")
-    times("Time, baseline : gbfenics", plain, paper())
-    memories("Memory, baseline : gbfenics", plain, paper())
+
+    def solve() -> Measured:
+        seconds, megabytes, force = process(command)
+        return Measured(seconds, megabytes, float(force), {})
+
+    plain, run = between_papers(solve)
+    if abs(plain.force / run.force - 1) > 1e-6:
+        raise SystemExit(f"the baseline's force is {plain.force}, and ours {run.force}")
+    times("Time, baseline : gbfenics", plain, run)
+    memories("Memory, baseline : gbfenics", plain, run)
 
 
 def floor() -> None:
@@ -146,13 +158,13 @@ def models() -> None:
 def metal() -> None:
     angles = tomllib.loads(PAPER.read_text(encoding="utf-8"))["orientations"]["euler_deg"]
     compile_seconds(METAL, orientations := f"orientations.euler_deg={angles}")
-    times("Metal : viscous", warm(METAL, orientations), paper())
+    times("Metal : viscous", *between_papers(lambda: warm(METAL, orientations)))
 
 
 def size() -> None:
-    large = warm(PAPER, "mesh.cells_per_grain=13")
-    times("Time, 13³ : 6³ cells a grain", large, paper())
-    memories("Memory, 13³ : 6³ cells a grain", large, paper())
+    runs = between_papers(lambda: warm(PAPER, "mesh.cells_per_grain=13"))
+    times("Time, 13³ : 6³ cells a grain", *runs)
+    memories("Memory, 13³ : 6³ cells a grain", *runs)
 
 
 def grains() -> None:
@@ -189,8 +201,8 @@ def ranks() -> None:
 def neper(path: Path) -> None:
     mesh = f"mesh={{kind='file', path={json.dumps(str(path.resolve()))}, scale=100}}"
     compile_seconds(METAL, "mesh.cell_type=tetrahedron", "orientations.random_seed=1")
-    one, two = warm(METAL, mesh), warm(METAL, mesh, ranks=2)
-    times(f"`{path.name}` as a metal ({one.summary['unknowns']:,} unknowns) : viscous", one, paper())
+    (one, viscous), two = between_papers(lambda: warm(METAL, mesh)), warm(METAL, mesh, ranks=2)
+    times(f"`{path.name}` as a metal ({one.summary['unknowns']:,} unknowns) : viscous", one, viscous)
     times(f"That mesh, one rank : two (forces differ by {abs(one.force / two.force - 1):.0e})", one, two)
 
 

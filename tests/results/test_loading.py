@@ -129,7 +129,7 @@ def test_a_lost_piece_is_not_skipped(on_ranks, copy_of, kept_bytes):
 def test_wrong_folders_are_refused_with_the_right_one(cycle, copy_of, tmp_path):
     directory = copy_of(cycle, "copper")
     for wrong in (tmp_path / "coper", tmp_path, directory / "history.csv"):
-        with pytest.raises(gb.InputError, match=r"no summary\.json.*Choose from: .*copper"):
+        with pytest.raises(gb.InputError, match=r"no summary\.json.*[Cc]hoose from: .*copper"):
             gb.load_result(wrong)
     with pytest.raises(gb.InputError, match="later gbfenics"):
         gb.load_result(copy_of(cycle, format_version=99))
