@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gbfenics.arrays import Floats
-from gbfenics.crystal.orientations import rotation_stack
-from gbfenics.crystal.symmetry import SYMMETRIES, turns_about_z
+from gbfenics.crystal.orientations import rotation_stack, turns_about_z
+from gbfenics.crystal.symmetry import SYMMETRIES
 from gbfenics.errors import InputError, finite_array, require_choice, require_number
 
 

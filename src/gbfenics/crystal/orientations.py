@@ -7,6 +7,12 @@ from gbfenics.arrays import Floats
 from gbfenics.errors import InputError, finite_array, require_count, require_number
 
 
+def turns_about_z(angles_deg: ArrayLike) -> Floats:
+    angles = np.radians(angles_deg)
+    cos, sin, zero = np.cos(angles), np.sin(angles), np.zeros_like(angles)
+    return np.moveaxis(np.array([[cos, -sin, zero], [sin, cos, zero], [zero, zero, zero + 1]]), -1, 0)
+
+
 def euler_orientations(*, euler_deg: ArrayLike | None = None, euler_rad: ArrayLike | None = None) -> Floats:
     """Orientations from rows of Bunge angles (φ₁, Φ, φ₂): R = Rz(φ₁) Rx(Φ) Rz(φ₂)."""
     if euler_deg is not None and euler_rad is None:
@@ -17,9 +23,9 @@ def euler_orientations(*, euler_deg: ArrayLike | None = None, euler_rad: ArrayLi
             raise InputError(f"euler_rad: {largest:g} is more than a full turn; for degrees use euler_deg")
     else:
         raise InputError("euler_deg: give either euler_deg or euler_rad")
-    from scipy.spatial.transform import Rotation
-
-    return Rotation.from_euler("ZXZ", angles).as_matrix()
+    # SciPy's rotations would add a tenth of a second of imports to the start of every rank.
+    first, tilt, second = (turns_about_z(np.degrees(column)) for column in angles.T)
+    return first @ np.roll(tilt, 1, axis=(1, 2)) @ second
 
 
 def random_orientations(count: int, *, seed: int) -> Floats:

@@ -6,14 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gbfenics.arrays import Floats
-from gbfenics.crystal.orientations import rotation_stack
+from gbfenics.crystal.orientations import rotation_stack, turns_about_z
 from gbfenics.errors import require_choice
-
-
-def turns_about_z(angles_deg: ArrayLike) -> Floats:
-    angles = np.radians(angles_deg)
-    cos, sin, zero = np.cos(angles), np.sin(angles), np.zeros_like(angles)
-    return np.moveaxis(np.array([[cos, -sin, zero], [sin, cos, zero], [zero, zero, zero + 1]]), -1, 0)
 
 
 def _cubic_group() -> Floats:

@@ -13,19 +13,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import basix
 import ffcx
-import ffcx.naming
 import ufl
 from dolfinx import fem
-from ufl.algorithms import expand_derivatives
-from ufl.corealg.map_dag import map_expr_dag
 
-from gbfenics.arrays import Floats
 from gbfenics.errors import InputError
-from gbfenics.laws.points import Expr
 from gbfenics.stopwatch import STOPWATCH
 
 COMPILER = (os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc").split()[0]
@@ -54,28 +48,11 @@ class Constant(fem.Constant):
 
 
 def compile_form(form: ufl.Form, flags: list[str] = QUICK_TO_BUILD) -> fem.Form:
-    return _cached(form.signature(), flags, lambda jit: fem.form(form, jit_options=jit))
-
-
-def compile_expression(expression: Expr, points: Floats) -> fem.Expression:
-    # An expression's signature holds the running numbers of its variables, which differ each time.
-    expression = map_expr_dag(_without_variables, expand_derivatives(expression))
-    signature = ffcx.naming.compute_signature([(expression, points)], "")
-    return _cached(signature, QUICK_TO_BUILD, lambda jit: fem.Expression(expression, points, jit_options=jit))
-
-
-def _without_variables(node: Expr, *operands: Expr) -> Expr:
-    if isinstance(node, ufl.classes.Variable):
-        return operands[0]
-    return node._ufl_expr_reconstruct_(*operands) if operands else node
-
-
-def _cached(signature: str, flags: list[str], build: Callable[[dict[str, Any]], Any]) -> Any:
     """A kernel is built in a scratch folder and renamed, so the cache only ever holds whole ones."""
-    home = _cache_folder() / hashlib.sha1(f"{signature}{flags}".encode()).hexdigest()
+    home = _cache_folder() / hashlib.sha1(f"{form.signature()}{flags}".encode()).hexdigest()
 
-    def build_in(folder: Path) -> Any:
-        return build({"cache_dir": folder, "cffi_extra_compile_args": flags})
+    def build_in(folder: Path) -> fem.Form:
+        return fem.form(form, jit_options={"cache_dir": folder, "cffi_extra_compile_args": flags})
 
     if not home.exists():
         with STOPWATCH.phase("compile"), _one_at_a_time(home.with_suffix(".lock")):
@@ -84,7 +61,7 @@ def _cached(signature: str, flags: list[str], build: Callable[[dict[str, Any]], 
     return build_in(home)
 
 
-def _build_aside(home: Path, build_in: Callable[[Path], Any]) -> Any:
+def _build_aside(home: Path, build_in: Callable[[Path], fem.Form]) -> fem.Form:
     if shutil.which(COMPILER) is None:
         raise InputError(f"the C compiler {COMPILER!r} was not found; install it, or name another in CC")
     scratch = Path(tempfile.mkdtemp(prefix="building-", dir=home.parent))

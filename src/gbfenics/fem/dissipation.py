@@ -1,14 +1,14 @@
 """Dissipation: convex functions of norms, smoothed at rest, with a primal-dual tangent."""
 
 from collections.abc import Callable
+from itertools import chain
 
 import numpy as np
 import ufl
 
 from gbfenics.arrays import Floats
 from gbfenics.fem.assembler import Assembler
-from gbfenics.fem.compiler import compile_expression
-from gbfenics.fem.patch import Patch, Rule, Space
+from gbfenics.fem.patch import Patch, PointValues, Rule, Space
 from gbfenics.fem.terms import SlipLayout, Term
 from gbfenics.laws.points import Expr
 
@@ -58,10 +58,9 @@ class Dissipation(Term):
         self.density = sum(
             slope * square / a for slope, square, a in zip(slopes, squares, norms, strict=True)
         )
-        state = [
-            [*m, slope, curvature] for m, slope, curvature in zip(measures, slopes, curvatures, strict=True)
-        ]
-        self._state = compile_expression(ufl.as_tensor(state), rule.points)
+        state = [[*m, *derivatives] for m, *derivatives in zip(measures, slopes, curvatures, strict=True)]
+        self._state = PointValues(patch, rule, [*chain(*state)], self.field)
+        self._state_shape = len(state), len(state[0])
         self._prepare_tangent()
         self._last: tuple[Floats, Floats] | None = None
         self._dual: Floats | None = None
@@ -106,9 +105,10 @@ class Dissipation(Term):
         """To be called when a function in the potentials has new values."""
         self._value.repack()
         self._residual.repack()
+        self._state.assembler.repack()
 
     def linearise(self) -> None:
-        state = self._patch.evaluate(self._state)
+        state = self._state().reshape(*self._stored_rows.shape, *self._state_shape)
         measure, slope, curvature = state[..., :-2], state[..., -2:-1], state[..., -1:]
         norm = np.sqrt(_dot(measure, measure) + float(self._smoothing) ** 2)
         primal, secant = measure / norm, slope / norm

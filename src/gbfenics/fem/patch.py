@@ -13,6 +13,7 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from gbfenics.arrays import Floats, Integers
+from gbfenics.fem.assembler import Assembler
 from gbfenics.fem.compiler import Constant, compile_form
 from gbfenics.laws.points import Expr
 
@@ -125,9 +126,21 @@ class Patch:
         )
         return fem.Function(fem.functionspace(self.mesh, element))
 
-    def evaluate(self, expression: fem.Expression) -> Floats:
-        """Shape (cells, points, …)."""
-        return expression.eval(self.mesh, self._mesh_cells)
+
+class PointValues:
+    """A vector at each quadrature point, from a form: DOLFINx loads one far sooner than an Expression."""
+
+    def __init__(self, patch: Patch, rule: Rule, values: list[Expr], varying: fem.Function) -> None:
+        # The last component finds the weight of the point, to divide by.
+        functions = patch.point_data(rule, len(values) + 1).function_space
+        integrand = ufl.dot(ufl.as_vector([*values, 1]), ufl.TestFunction(functions))
+        self.assembler = Assembler(integrand * patch.measure(rule), varying)
+        self._rows, self._width = patch.dofs(functions), len(values) + 1
+
+    def __call__(self) -> Floats:
+        """Shape (cells, points, values)."""
+        table = self.assembler.vector(np.empty(self._rows.size * self._width)).reshape(-1, self._width)
+        return (table[:, :-1] / table[:, -1:])[self._rows]
 
 
 class CellIntegrals:

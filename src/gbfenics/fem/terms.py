@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 import ufl
 from dolfinx import fem
-from dolfinx.fem.petsc import assemble_matrix
 from scipy import sparse
 
 from gbfenics.arrays import Floats, Integers
@@ -97,6 +96,8 @@ class Term:
         return blocks.transpose(1, 0, 2)
 
     def assembled_tangent(self) -> sparse.csr_array:
+        from dolfinx.fem.petsc import assemble_matrix  # Slow to import, and only the direct solver needs it.
+
         matrix = assemble_matrix(self._matrix_form)
         matrix.assemble()
         starts, columns, values = matrix.getValuesCSR()

@@ -94,7 +94,7 @@ class Microstructure:
     def n_grains(self) -> int:
         return len(self.grain_ids)
 
-    @property
+    @cached_property
     def bounding_box(self) -> Floats:
         """The lowest and the highest corner, as two rows."""
         return np.array([self.points.min(axis=0), self.points.max(axis=0)])

@@ -97,9 +97,11 @@ class Recorder:
         }
 
     def _write_tables(self) -> None:
-        tables = {f"lines/{probe.name}.csv": probe.table(self._potential.state) for probe in self._probes}
+        lines = {f"lines/{probe.name}.csv": probe.table(self._potential.state) for probe in self._probes}
         with together(self._comm):
+            # Two ranks share the formatting, for which all the others wait.
+            tables = lines if self._comm.rank == self._comm.size - 1 else {}
             if self._comm.rank == 0:
                 tables |= {"grains.csv": self._grains.table(), "boundaries.csv": self._boundaries.table()}
-                for name, table in tables.items():
-                    write_table(self._directory / name, table)
+            for name, table in tables.items():
+                write_table(self._directory / name, table)

@@ -1,10 +1,22 @@
 """What a run tells its user."""
 
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
+import psutil
+
 from gbfenics.fem.model import Model
+
+
+def _reaches_a_terminal() -> bool:
+    """mpiexec relays a rank's output through pipes, so there it is the launcher's own that counts."""
+    with suppress(OSError, psutil.Error):
+        for parent in psutil.Process().parents()[:2]:
+            if parent.name().startswith(("mpiexec", "mpirun", "prterun")):
+                return os.readlink(f"/proc/{parent.pid}/fd/2").startswith(("/dev/pts/", "/dev/tty"))
+    return sys.stderr.isatty()
 
 
 class Console:
@@ -36,7 +48,7 @@ class Console:
     @contextmanager
     def progress(self, done: int, total: int) -> Iterator[Callable[[str], None]]:
         """Yields a function to call after each step, with a remark on it."""
-        if not (self._speaks and sys.stderr.isatty()):
+        if not (self._speaks and _reaches_a_terminal()):
             yield lambda remark: None
             return
         from rich import console, progress
@@ -48,6 +60,6 @@ class Console:
             progress.TimeRemainingColumn(),
             "{task.description}",
         )
-        with progress.Progress(*columns, console=console.Console(stderr=True)) as bar:
+        with progress.Progress(*columns, console=console.Console(stderr=True, force_terminal=True)) as bar:
             task = bar.add_task("", total=total, completed=done)
             yield lambda remark: bar.update(task, advance=1, description=remark)
