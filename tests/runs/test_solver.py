@@ -94,6 +94,7 @@ def test_a_load_past_the_limit_exits_1_and_keeps_its_steps(ranks, tmp_path):
         "mesh.grains=[1, 1, 1]",
         "load={kind='tension', axis='y', stress=1e-3, history=[[1, 0.01], [2, 1]], steps=2}",
         "solver.max_step_cuts=1",
+        "solver.petsc_options={ksp_max_it=100}",
     )
     process = run_on(ranks, tmp_path, *settings)
     assert process.returncode == 1

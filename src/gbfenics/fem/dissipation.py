@@ -8,6 +8,7 @@ import ufl
 
 from gbfenics.arrays import Floats
 from gbfenics.fem.assembler import Assembler
+from gbfenics.fem.compiler import FAST
 from gbfenics.fem.patch import Patch, PointValues, Rule, Space
 from gbfenics.fem.terms import SlipLayout, Term
 from gbfenics.laws.points import Expr
@@ -95,7 +96,11 @@ class Dissipation(Term):
             for m, change in zip(measures, self._measures(self._test), strict=True)
         )
         self._action = action * self._patch.measure(self._rule)
-        self._tangent = Assembler(self._action, self._direction, self._linear_kernel_flags)
+        # GCC takes half a minute to unroll a nodal rule, whose tables are mostly zeros.
+        is_nodal = self.diagonal_share == 1
+        self._tangent = Assembler(
+            self._action, self._direction, FAST if is_nodal else self._linear_kernel_flags
+        )
 
     def start_step(self, duration: float, smoothing: float) -> None:
         self._duration.value, self._smoothing.value = duration, smoothing
