@@ -1,4 +1,4 @@
-"""Measures the tables in docs/performance.md. It takes about 25 minutes, on an otherwise idle machine.
+"""Measures the tables in docs/performance.md. It takes about 30 minutes, on an otherwise idle machine.
 
 python benchmarks/run.py [PART ...] [--neper n20_tet10.msh]
 """
@@ -17,6 +17,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
+from random import Random
 from statistics import fmean
 from typing import Any
 
@@ -24,7 +25,7 @@ HERE = Path(__file__).parent
 PAPER, METAL = HERE.parent / "demos/paper_polycrystal.toml", HERE / "metal.toml"
 MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
 SCRATCH = tempfile.TemporaryDirectory(prefix="gbfenics-bench-")
-ROUNDS = 7
+ROUNDS = 15
 MODELS = ("gurtin_i", "gurtin_ii", "modified")
 # Runs a script, and has each rank leave its peak memory in a folder.
 WATCHER = """
@@ -80,16 +81,13 @@ def warm(case: Path, *settings: str, ranks: int = 1) -> Measured:
 
 @cache
 def paper_runs() -> dict[tuple[str, int], Measured]:
-    """Medians. The variants take turns, so that a drift in the machine's speed hits them all alike."""
+    """Medians. The variants take turns in shuffled order, so that drift and after-effects hit all alike."""
     variants = [("gurtin_i", 2), *((model, 1) for model in (*MODELS, "micro_hard"))]
-    rounds = [
-        [warm(PAPER, f"grain_boundary.model={model}", ranks=count) for model, count in variants]
-        for _ in range(ROUNDS)
-    ]
-    return {
-        variant: sorted(runs, key=lambda run: run.seconds)[ROUNDS // 2]
-        for variant, runs in zip(variants, zip(*rounds, strict=True), strict=True)
-    }
+    runs: dict[tuple[str, int], list[Measured]] = {variant: [] for variant in variants}
+    for seed in range(ROUNDS):
+        for model, count in Random(seed).sample(variants, len(variants)):
+            runs[model, count].append(warm(PAPER, f"grain_boundary.model={model}", ranks=count))
+    return {variant: sorted(runs[variant], key=lambda run: run.seconds)[ROUNDS // 2] for variant in variants}
 
 
 def paper(model: str = "gurtin_i", ranks: int = 1) -> Measured:
