@@ -50,7 +50,7 @@ class Approximations:
 
     def whole_tangent(self) -> PETSc.Mat:
         with together(self._comm):
-            parts = [(term.assembled_tangent(), term.space.places) for term in self._potential.terms]
+            parts = [part for term in self._potential.terms for part in term.assembled_tangent()]
         return self._assemble(parts, self._unknowns.global_numbers, self._unknowns.n_owned, 1)
 
     def _assemble(

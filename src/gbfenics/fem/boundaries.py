@@ -9,7 +9,7 @@ from gbfenics.crystal.lattices import SlipSystems
 from gbfenics.fem.dissipation import Dissipation
 from gbfenics.fem.model import Model
 from gbfenics.fem.patch import CellIntegrals, Patch
-from gbfenics.fem.terms import DIAGONAL_SHARE, Energy, SlipLayout
+from gbfenics.fem.terms import DIAGONAL_SHARE, Energy, SlipLayout, Term
 from gbfenics.fem.unknowns import Unknowns
 from gbfenics.laws.flow import flow_factor
 from gbfenics.laws.points import BoundaryPoint, BoundarySide, Expr
@@ -18,6 +18,8 @@ from gbfenics.microstructure.faces import FACET_TYPES
 # Round-off ruins the free directions of a boundary that is stiffer than this many times its grains.
 # Capping the resistance there changes the answer by the inverse of this ratio.
 STIFFEST = 1e12
+# A facet that the smooth boundary sees edge on keeps this much area, so that it has mean values.
+LEAST_AREA_SHARE = 1e-6
 
 
 class Boundaries:
@@ -26,7 +28,7 @@ class Boundaries:
     Attributes:
         slip_nodes: For each node of the patch, the slip nodes of sides A and B.
         normals, systems, misorientation_deg: For each facet.
-        energy, dissipation: The terms, or None where the law has none.
+        energies, dissipation: The terms that the law has.
     """
 
     def __init__(self, unknowns: Unknowns, model: Model, resistances: Floats, angles_deg: Floats) -> None:
@@ -41,6 +43,12 @@ class Boundaries:
         self.patch = patch = Patch(FACET_TYPES[subdomain.microstructure.cell_type], points, cells)
 
         self.normals, self.misorientation_deg = subdomain.facet_normals(), angles_deg[subdomain.facet_tags]
+        self._area_share: Expr = 1
+        if model.smooth_normals is not None:
+            smooth = np.zeros_like(self.normals)
+            smooth[:, : unknowns.dimension] = model.smooth_normals[subdomain.facet_sides]
+            shares = np.maximum(np.abs(np.vecdot(smooth, self.normals)), LEAST_AREA_SHARE)
+            self.normals, self._area_share = smooth, patch.cell_data(shares)
         self.systems = [model.oriented_systems(grains) for grains in subdomain.facet_grains.T]
         tables = law.tabulate(self.systems[0], self.systems[1], self.normals)
         self._tables = {
@@ -60,14 +68,16 @@ class Boundaries:
         self._total = fem.Function(self._space.functions)
         point = self._point(self._total)
         reported = {"area": ufl.as_ufl(1.0), "burgers_norm": ufl.sqrt(ufl.inner(*[point.burgers_tensor] * 2))}
-        self.energy: Energy | None = None
+        self.energies: list[Term] = []
         self.dissipation: Dissipation | None = None
         self._dissipated: CellIntegrals | None = None
         if (density := law.energy(point)) is not None:
-            self.energy, reported["boundary_energy"] = self._energy_term(), density
+            self.energies, reported["boundary_energy"] = [self._energy_term()], density
         if law.each_slip_dissipates or law.measure(point) is not None:
             self.dissipation = self._dissipation_term(model.dissipation_quadrature)
-        self._integrals = CellIntegrals(patch, patch.gauss_rule(), reported)
+        self._integrals = CellIntegrals(
+            patch, patch.gauss_rule(), {name: self._area_share * value for name, value in reported.items()}
+        )
 
     def _point(self, slips: Expr) -> BoundaryPoint:
         a, b = (
@@ -79,9 +89,10 @@ class Boundaries:
         return BoundaryPoint(a, b, self._normal, self._angle, self.patch.constant, self._tables)
 
     def _energy_term(self) -> Energy:
+        area = self.patch.measure(self.patch.gauss_rule())
         return Energy(
             self._space,
-            lambda slips: self._law.energy(self._point(slips)) * self.patch.measure(self.patch.gauss_rule()),
+            lambda slips: self._area_share * self._law.energy(self._point(slips)) * area,
             self._layout,
             is_quadratic=self._law.has_quadratic_energy,
             diagonal_share=DIAGONAL_SHARE[self.patch.cell_type],
@@ -90,9 +101,9 @@ class Boundaries:
     def _dissipation_term(self, quadrature: str) -> Dissipation:
         law, patch, nodal = self._law, self.patch, quadrature == "nodal"
         rule = patch.vertex_rule() if nodal else patch.gauss_rule()
-        resistance = ufl.min_value(self._resistance, self._largest_resistance)
+        resistance = self._area_share * ufl.min_value(self._resistance, self._largest_resistance)
 
-        def potentials(sizes: list[Expr], duration: Expr) -> list[Expr]:
+        def potentials(sizes: list[Expr], _: Expr, duration: Expr) -> list[Expr]:
             return [duration * resistance * law.potential(size / duration, patch.constant) for size in sizes]
 
         term = Dissipation(

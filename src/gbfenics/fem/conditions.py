@@ -1,8 +1,9 @@
 """A load's conditions, found on the mesh and checked before any solve."""
 
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import reduce
-from itertools import combinations
+from itertools import combinations, pairwise
 from operator import and_
 
 import numpy as np
@@ -14,6 +15,7 @@ from gbfenics.errors import InputError, located, require_choice
 from gbfenics.loads import AXES, Condition, Load
 from gbfenics.microstructure.faces import Face, find_face
 from gbfenics.microstructure.polycrystal import Microstructure
+from gbfenics.microstructure.remeshing.descent import Descent
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,27 @@ class Conditions:
         self._check_agreement()
         self._check_tractions()
         self._check_rigid_motion()
+
+    @property
+    def faces(self) -> list[Face]:
+        """All that the load names."""
+        return list(self._faces.values())
+
+    def carried(self, descent: Descent) -> "Conditions":
+        """The same conditions on a mesh that was made from this one."""
+        new = copy(self)
+        new._microstructure = descent.microstructure
+        new._faces = {name: descent.face(face) for name, face in self._faces.items()}
+        new.micro_hard = [new._faces[name] for name in self.load.micro_hard]
+
+        def carry(placed: Placed) -> Placed:
+            if getattr(placed.condition, "nearest", None) is not None:
+                return placed
+            faces = [new._faces[name] for name in placed.condition.faces]
+            return replace(placed, faces=faces, region=reduce(and_, faces))
+
+        new.displacements, new.tractions = [*map(carry, self.displacements)], [*map(carry, self.tractions)]
+        return new
 
     def _face(self, key: str, name: str) -> Face:
         require_choice(key, name, self._microstructure.face_names)
@@ -124,6 +147,12 @@ class Conditions:
                 f"displacement: rigid-body motion is left free, since {what} can {how}; hold more "
                 'components, for instance at a corner with on = ["xmin", "ymin"], or use a ready-made load'
             )
+
+    def first_strain_rate(self, shear_modulus: float) -> float:
+        """Its order of magnitude when the load begins, which a restart cannot change."""
+        spans = pairwise(self.load.corner_times)
+        rates = (self.strain_between(start, end, shear_modulus) / (end - start) for start, end in spans)
+        return next((float(rate) for rate in rates if rate > 0), 1 / self.load.end_time)
 
     def strain_between(self, start: float, end: float, shear_modulus: float) -> float:
         """The order of magnitude of the strain that the load adds between two times."""

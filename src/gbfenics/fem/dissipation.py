@@ -10,7 +10,7 @@ from gbfenics.arrays import Floats
 from gbfenics.fem.assembler import Assembler
 from gbfenics.fem.compiler import FAST
 from gbfenics.fem.patch import Patch, PointValues, Rule, Space
-from gbfenics.fem.terms import SlipLayout, Term
+from gbfenics.fem.terms import Integral, SlipLayout
 from gbfenics.laws.points import Expr
 
 # Keeps the tangent definite where a rate-independent law has no curvature at all.
@@ -19,16 +19,20 @@ LEAST_CURVATURE = 1e-10
 GAP_KEPT = 0.15
 
 
-class Dissipation(Term):
+class Dissipation(Integral):
     """The integral of Σ D(a), with a = √(|M|² + ε²) for each measure M of the slip increments.
 
     The exact tangent of one summand is g I + (D″ − g) n ⊗ n, with g = D′/a and n = M/a. Near rest n
     swings wildly, and Newton's method crawls. So one factor n is replaced by a dual variable z, |z| ≤ 1,
     that follows the linearisation of a z = M (Chan, Golub and Mulet). At convergence z = n.
 
+    Where each D also depends on the sum of all the norms, the tangent gains κ z ⊗ z over the summands.
+    It leaves out whatever curvature is negative, so that every Newton step lowers J.
+
     Args:
         measure: From slip increments to one tensor M; None makes each slip a measure of its own.
-        potentials: From the list of norms a and the step's duration to the list of densities D.
+        potentials: From the list of norms a, their sum and the step's duration to the list of densities D.
+        uses_total: Whether they need that sum; they get None otherwise.
     """
 
     def __init__(
@@ -38,28 +42,36 @@ class Dissipation(Term):
         space: Space,
         slips: SlipLayout,
         measure: Callable[[Expr], Expr] | None,
-        potentials: Callable[[list[Expr], Expr], list[Expr]],
+        potentials: Callable[[list[Expr], Expr | None, Expr], list[Expr]],
         *,
         is_quadratic: bool,
         diagonal_share: float,
+        uses_total: bool = False,
     ) -> None:
         super().__init__(space, slips, is_quadratic=is_quadratic, diagonal_share=diagonal_share)
-        self._patch, self._rule, self._measure = patch, rule, measure
+        self._patch, self._rule, self._measure, self._uses_total = patch, rule, measure, uses_total
         self._duration, self._smoothing = patch.constant(1), patch.constant(1)
         measures = self._measures(self.field)
         squares = [ufl.inner(m, m) for m in measures]
-        norms = [ufl.variable(ufl.sqrt(square + self._smoothing**2)) for square in squares]
-        densities = potentials(norms, self._duration)
+        roots = [ufl.sqrt(square + self._smoothing**2) for square in squares]
+        norms, total = [*map(ufl.variable, roots)], ufl.variable(sum(roots)) if uses_total else None
+        densities = potentials(norms, total, self._duration)
         functional = sum(densities) * patch.measure(rule)
         self._value = Assembler(functional, self.field)
         self._residual = Assembler(ufl.derivative(functional, self.field, self._test), self.field)
 
         slopes = [ufl.diff(density, a) for density, a in zip(densities, norms, strict=True)]
         curvatures = [ufl.diff(slope, a) for slope, a in zip(slopes, norms, strict=True)]
+        columns = [slopes, curvatures]
+        if uses_total:
+            shared = ufl.diff(sum(densities), total)
+            couplings = [2 * ufl.diff(slope, total) + ufl.diff(shared, total) for slope in slopes]
+            slopes = [slope + shared for slope in slopes]
+            columns = [slopes, curvatures, couplings]
         self.density = sum(
             slope * square / a for slope, square, a in zip(slopes, squares, norms, strict=True)
         )
-        state = [[*m, *derivatives] for m, *derivatives in zip(measures, slopes, curvatures, strict=True)]
+        state = [[*m, *derivatives] for m, *derivatives in zip(measures, *columns, strict=True)]
         self._state = PointValues(patch, rule, [*chain(*state)], self.field)
         self._state_shape = len(state), len(state[0])
         self._prepare_tangent()
@@ -68,7 +80,7 @@ class Dissipation(Term):
 
     @property
     def is_diagonal(self) -> bool:
-        return self._measure is None
+        return self._measure is None and not self._uses_total
 
     def _measures(self, increments: Expr) -> list[Expr]:
         if self._measure is None:
@@ -79,9 +91,11 @@ class Dissipation(Term):
     def _prepare_tangent(self) -> None:
         """The tangent is that of a quadratic model, whose coefficients `linearise` stores."""
         measures = [ufl.variable(m) for m in self._measures(self._direction)]
-        if self.is_diagonal:
-            stored = self._patch.point_data(self._rule, len(measures))
+        if self._measure is None:
+            stored = self._patch.point_data(self._rule, len(measures) * (1 + self._uses_total))
             model = sum(stored[k] * m[0] ** 2 for k, m in enumerate(measures))
+            if self._uses_total:
+                model += sum(stored[k] * m[0] for k, m in enumerate(measures, len(measures))) ** 2
         else:
             (m,) = measures
             stored = self._patch.point_data(self._rule, 1 + 2 * len(m))
@@ -114,13 +128,16 @@ class Dissipation(Term):
 
     def linearise(self) -> None:
         state = self._state().reshape(*self._stored_rows.shape, *self._state_shape)
-        measure, slope, curvature = state[..., :-2], state[..., -2:-1], state[..., -1:]
+        measure, slope, curvature, coupling = np.split(state, np.arange(3) - 2 - self._uses_total + state.shape[-1], axis=-1)
         norm = np.sqrt(_dot(measure, measure) + float(self._smoothing) ** 2)
         primal, secant = measure / norm, slope / norm
         excess = np.maximum(curvature, LEAST_CURVATURE * secant) - secant
         dual = np.where(excess < 0, self._next_dual(measure, norm), primal)
-        if self.is_diagonal:
+        if self._measure is None:
             stored = (secant + excess * dual * primal)[..., 0]
+            if self._uses_total:
+                shared = np.average(coupling, axis=-2, weights=norm).clip(0)
+                stored = np.concatenate([stored, np.sqrt(shared) * dual[..., 0]], axis=-1)
         else:
             stored = np.concatenate([secant, excess * dual, primal], axis=-1)[..., 0, :]
         self._stored.x.array.reshape(-1, stored.shape[-1])[self._stored_rows] = stored

@@ -1,21 +1,25 @@
 """The terms of J inside the grains of one phase."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import ufl
 from dolfinx import fem
 from scipy import sparse
 
-from gbfenics.arrays import Floats, Integers
+from gbfenics.arrays import Flags, Floats, Integers
 from gbfenics.crystal.lattices import BCC, FCC, Lattice
 from gbfenics.fem.compiler import compile_form
 from gbfenics.fem.dissipation import Dissipation
+from gbfenics.fem.modal_energy import ModalEnergy, Nodes
+from gbfenics.fem.model import Model
 from gbfenics.fem.patch import CellIntegrals, Patch
-from gbfenics.fem.terms import DIAGONAL_SHARE, Energy, SlipLayout
+from gbfenics.fem.strain_modes import strain_modes
+from gbfenics.fem.terms import DIAGONAL_SHARE, Energy, GradientEnergy, Placed, SlipLayout, Term
 from gbfenics.fem.unknowns import Unknowns
 from gbfenics.laws.material import Material
-from gbfenics.laws.points import Expr, MaterialPoint, literal
+from gbfenics.laws.points import Expr, MakeConstant, MaterialPoint, literal
 
 # The order of ParaView's symmetric tensors.
 TENSOR_COMPONENTS = {"xx": (0, 0), "yy": (1, 1), "zz": (2, 2), "xy": (0, 1), "yz": (1, 2), "xz": (0, 2)}
@@ -32,7 +36,7 @@ class Grains:
         slip_nodes, node_volumes: For each node of the patch.
     """
 
-    def __init__(self, unknowns: Unknowns, material: Material, selection: Integers, quadrature: str) -> None:
+    def __init__(self, unknowns: Unknowns, model: Model, material: Material, selection: Integers) -> None:
         subdomain = unknowns.subdomain
         microstructure = subdomain.microstructure
         assert microstructure.orientations is not None
@@ -57,9 +61,21 @@ class Grains:
         self._scalar_dofs = self._by_node(self.patch.dofs(self._scalars))[:, 0]
         self.node_volumes = self.patch.node_volumes()
 
-        self.energy = self._energy_term()
-        self.dissipation = self._dissipation_term(quadrature)
-        self.cell_integrals = CellIntegrals(self.patch, self._rule, self._reported())
+        displacements = self._displacement_places.reshape(len(cells), -1)
+        degrees = [self._degree] * self._dimension + [1] * material.lattice.n_systems
+        self._space = self.patch.space(degrees, np.hstack([displacements, self._cell_slip_places()]))
+        self._totals = fem.Function(self._space.functions)
+        self._gradient_matrices: list[Placed] | None = None
+        self._modal: ModalEnergy | None = None
+        self.energies: list[Term]
+        if model.uses_strain_modes:
+            in_layers = model.in_layers(subdomain.cells[selection])
+            self._modal = self._modal_term(microstructure.orientations[grains], in_layers)
+            self.energies = [self._modal, *self._defect_terms()]
+        else:
+            self.energies = [self._integral(self._stored_energy)]
+        self.dissipation = self._dissipation_term(model.dissipation_quadrature)
+        self._integrals = CellIntegrals(self.patch, self._rule, self._reported())
 
     def _by_node(self, cell_dofs: Integers) -> Integers:
         """From the linear dofs of each cell to those of each node."""
@@ -77,38 +93,55 @@ class Grains:
         padded = ufl.as_vector([displacement[k] if k < self._dimension else 0 for k in range(3)])
         return self._orientation.T * ufl.grad(padded)
 
-    def _point(self, strain: Expr, slip: Expr, slip_gradient: Expr) -> MaterialPoint:
-        lattice = self.material.lattice
+    def _point(
+        self, strain: Expr, slip: Expr, slip_gradient: Expr, constant: MakeConstant | None = None
+    ) -> MaterialPoint:
+        lattice, constant = self.material.lattice, constant or self.patch.constant
         vectors = lattice.directions, lattice.normals, np.cross(lattice.normals, lattice.directions)
-        wrap = literal if _has_cubic_systems(lattice) else self.patch.constant
+        wrap = literal if _has_cubic_systems(lattice) else constant
         directions, normals, lines = (wrap(rows.round(15) + 0.0) for rows in vectors)
         shear, poisson = self.material.elasticity.isotropic_average()
-        return MaterialPoint(
-            strain, slip, slip_gradient, directions, normals, lines, shear, poisson, self.patch.constant
-        )
+        return MaterialPoint(strain, slip, slip_gradient, directions, normals, lines, shear, poisson, constant)
 
     def _slip(self, field: Expr) -> Expr:
         return ufl.as_vector([field[k] for k in range(self._dimension, len(field))])
 
-    def _stored_energy(self, field: Expr, extra_gradient: Expr | None = None) -> ufl.Form:
+    def _field_point(self, field: Expr) -> MaterialPoint:
         slip = self._slip(field)
-        gradient = ufl.grad(slip) if extra_gradient is None else ufl.grad(slip) + extra_gradient
-        point = self._point(ufl.sym(self._distortion(field)), slip, gradient)
-        return sum(self.material.energies(point).values()) * self._dx
+        return self._point(ufl.sym(self._distortion(field)), slip, ufl.grad(slip))
 
-    def _energy_term(self) -> Energy:
-        n_slips = self.material.lattice.n_systems
-        displacements = self._displacement_places.reshape(len(self.patch.cells), -1)
-        degrees = [self._degree] * self._dimension + [1] * n_slips
-        space = self.patch.space(degrees, np.hstack([displacements, self._cell_slip_places()]))
-        slip_dofs = self._by_node(self.patch.dofs(space.functions)[:, displacements.shape[1] :])
+    def _stored_energy(self, field: Expr) -> Expr:
+        return sum(self.material.energies(self._field_point(field)).values())
+
+    def _integral(self, density: Callable[[Expr], Expr]) -> Energy:
+        first_slip = self._displacement_places[0].size
+        slip_dofs = self._by_node(self.patch.dofs(self._space.functions)[:, first_slip:])
         return Energy(
-            space,
-            self._stored_energy,
+            self._space,
+            lambda field: density(field) * self._dx,
             SlipLayout(slip_dofs[:, None], self.slip_nodes[:, None]),
             is_quadratic=self.material.has_quadratic_energy,
             diagonal_share=DIAGONAL_SHARE[self.patch.cell_type],
         )
+
+    def _modal_term(self, turns: Floats, in_layers: Flags) -> ModalEnergy:
+        patch = self.patch
+        return ModalEnergy(
+            strain_modes(patch, self._degree, in_layers),
+            Nodes(patch.dofs(fem.functionspace(patch.mesh, ("P", self._degree))), self._displacement_places),
+            Nodes(patch.cells, self._slip_places[patch.cells].transpose(0, 2, 1)),
+            self.slip_nodes,
+            turns,
+            self.material.elasticity,
+            lambda strain, slip, constant: self._point(strain, slip, ufl.zero(len(slip), 3), constant),
+        )
+
+    def _defect_terms(self) -> list[Term]:
+        if (law := self.material.defect_energy) is None:
+            return []
+        if self.material.has_quadratic_energy:
+            return [GradientEnergy(self.gradient_matrices())]
+        return [self._integral(lambda field: law.energy(self._field_point(field)))]
 
     def _dissipation_term(self, quadrature: str) -> Dissipation:
         n_slips = self.material.lattice.n_systems
@@ -124,9 +157,9 @@ class Grains:
             dofs = self._by_node(patch.dofs(space.functions))
         self._accumulated = fem.Function(space.functions)
 
-        def potentials(slips: list[Expr], duration: Expr) -> list[Expr]:
+        def potentials(slips: list[Expr], total: Expr | None, duration: Expr) -> list[Expr]:
             accumulated = [self._accumulated[k] for k in range(n_slips)]
-            resistances = self.material.mean_resistances(accumulated, slips, patch.constant)
+            resistances = self.material.mean_resistances(accumulated, slips, total, patch.constant)
             return [
                 weight * duration * resistance * self.material.flow.potential(slip / duration, patch.constant)
                 for resistance, slip in zip(resistances, slips, strict=True)
@@ -135,7 +168,7 @@ class Grains:
         layout = SlipLayout(dofs[:, None], self.slip_nodes[:, None])
         quadratic = self.material.has_quadratic_dissipation
         return Dissipation(
-            patch, rule, space, layout, None, potentials, is_quadratic=quadratic, diagonal_share=share
+            patch, rule, space, layout, None, potentials, is_quadratic=quadratic, diagonal_share=share, uses_total=self.material.has_latent_hardening,
         )
 
     def start_step(self, accumulated: Floats) -> None:
@@ -143,8 +176,15 @@ class Grains:
             self.dissipation.space.gather(accumulated, self._accumulated)
             self.dissipation.history_changed()
 
+    def cell_integrals(self, totals: Floats) -> dict[str, Floats]:
+        self._space.gather(totals, self._totals)
+        integrals = self._integrals()
+        if self._modal is not None:
+            integrals["elastic_energy"] = self._modal.cell_energies(totals)
+        return integrals
+
     def _reported(self) -> dict[str, Expr]:
-        distortion, slip = self._distortion(self.energy.field), self._slip(self.energy.field)
+        distortion, slip = self._distortion(self._totals), self._slip(self._totals)
         strain = ufl.variable(ufl.sym(distortion))
         point = self._point(strain, slip, ufl.grad(slip))
         energies = self.material.energies(point)
@@ -164,8 +204,10 @@ class Grains:
             **energies,
         }
 
-    def elastic_matrix(self) -> tuple[sparse.csr_array, Integers]:
-        """The stiffness at fixed slips, and the places of its rows."""
+    def elastic_matrix(self) -> Placed:
+        """The stiffness at fixed slips."""
+        if self._modal is not None:
+            return self._modal.elastic_matrix()
         space = self.patch.blocked_space(self._degree, self._displacement_places)
         u, n_slips = fem.Function(space.functions), self.material.lattice.n_systems
         point = self._point(ufl.sym(self._distortion(u)), ufl.zero(n_slips), ufl.zero(n_slips, 3))
@@ -173,20 +215,27 @@ class Grains:
         matrix = fem.assemble_matrix(compile_form(ufl.derivative(ufl.derivative(energy, u), u)))
         return sparse.csr_array(matrix.to_scipy()), space.places
 
-    def gradient_matrices(self) -> Iterator[tuple[sparse.csr_array, Integers]]:
-        """For each system, the stiffness that its own gradient gives it, and the places of the rows."""
-        if not hasattr(self, "_gradient_form"):
+    def gradient_matrices(self, totals: Floats | None = None) -> list[Placed]:
+        """For each system, the stiffness that its own gradient gives it."""
+        if self._gradient_matrices is None:
             self._system = self.patch.constant(np.zeros(self.material.lattice.n_systems))
-            change = fem.Function(self._scalars)
-            energy = self._stored_energy(self.energy.field, ufl.outer(self._system, ufl.grad(change)))
+            change, point = fem.Function(self._scalars), self._field_point(self._totals)
+            point = replace(point, slip_gradient=point.slip_gradient + ufl.outer(self._system, ufl.grad(change)))
+            energy = self.material.energies(point)["defect_energy"] * self._dx
             self._gradient_form = compile_form(ufl.derivative(ufl.derivative(energy, change), change))
+        elif self.material.has_quadratic_energy:
+            return self._gradient_matrices
+        if totals is not None:
+            self._space.gather(totals, self._totals)
         matrix = fem.create_matrix(self._gradient_form)
         places = self._slip_places[np.argsort(self._scalar_dofs)]
+        self._gradient_matrices = []
         for system, unit in enumerate(np.eye(places.shape[1])):
             self._system.value = unit
             matrix.set_value(0)
             fem.assemble_matrix(matrix, self._gradient_form)
-            yield sparse.csr_array(matrix.to_scipy(), copy=True), places[:, system].copy()
+            self._gradient_matrices.append((sparse.csr_array(matrix.to_scipy(), copy=True), places[:, system].copy()))
+        return self._gradient_matrices
 
 
 def _has_cubic_systems(lattice: Lattice) -> bool:

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from gbfenics.arrays import Floats, Integers
+from gbfenics.arrays import Flags, Floats, Integers
 from gbfenics.crystal.lattices import SlipSystems
 from gbfenics.crystal.symmetry import misorientation_deg
 from gbfenics.laws.boundary import BoundaryLaw
@@ -18,7 +18,15 @@ CELLS_IN_A_CUBE = {"triangle": 2, "tetrahedron": 6}
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """`grain_materials` holds, for each grain, its index into `materials`."""
+    """What is solved.
+
+    Attributes:
+        grain_materials: For each grain, its index into `materials`.
+        given: The user's mesh, where `microstructure` has been made from it.
+        layers: The thicknesses of the layers that were added, from the wall inwards.
+        smooth_normals: On stepped boundaries, a normal for each side of each cell.
+        refinement: Into how many parts each edge was cut, for a study of convergence.
+    """
 
     microstructure: Microstructure
     materials: list[Material]
@@ -26,6 +34,31 @@ class Model:
     boundary_law: BoundaryLaw
     displacement_degree: int
     dissipation_quadrature: str
+    discretisation: str = "textbook"
+    given: Microstructure | None = None
+    layers: tuple[float, ...] = ()
+    smooth_normals: Floats | None = None
+    refinement: int = 1
+
+    @property
+    def is_textbook(self) -> bool:
+        return self.discretisation == "textbook"
+
+    @property
+    def uses_strain_modes(self) -> bool:
+        """They cover a linear elasticity, and no more than linear strains in a cell."""
+        is_simplex = self.microstructure.cell_type in CELLS_IN_A_CUBE
+        is_linear = all(material.has_linear_elasticity for material in self.materials)
+        return not self.is_textbook and is_linear and (is_simplex or self.displacement_degree == 1)
+
+    def in_layers(self, cells: Integers) -> Flags:
+        """The cells of the layers come after all that were cut from the user's."""
+        return cells >= len(self.own_mesh.cells) * self.refinement**self.microstructure.dimension
+
+    @property
+    def own_mesh(self) -> Microstructure:
+        """The user's."""
+        return self.given or self.microstructure
 
     @property
     def orientations(self) -> Floats:
@@ -54,8 +87,9 @@ class Model:
 
     @property
     def cell_size(self) -> float:
-        cells = self.microstructure
-        return self._size_of_one_in(len(cells.cells) / CELLS_IN_A_CUBE.get(cells.cell_type, 1))
+        """Away from the layers."""
+        mesh = self.own_mesh
+        return self._size_of_one_in(len(mesh.cells) / CELLS_IN_A_CUBE.get(mesh.cell_type, 1)) / self.refinement
 
     @property
     def shear_modulus(self) -> float:

@@ -45,7 +45,7 @@ class Patch:
 
     def __init__(self, cell_type: str, points: Floats, cells: Integers) -> None:
         self.cell_type, self.cells, self.n_nodes = cell_type, cells, len(points)
-        self._points = points
+        self.points = points
         geometry = basix.ufl.element("P", cell_type, 1, shape=(3,))
         self.mesh = create_mesh(MPI.COMM_SELF, cells, geometry, points, max_facet_to_cell_links=None)
         self._mesh_cells = np.argsort(self.mesh.topology.original_cell_index).astype(np.int32)
@@ -72,7 +72,7 @@ class Patch:
         """The integral of each node's linear shape function."""
         rule = self.gauss_rule()
         shapes = basix.ufl.element("P", self.cell_type, 1).tabulate(1, rule.points)
-        corners = self._points[self.cells]
+        corners = self.points[self.cells]
         volumes = np.zeros(self.cells.shape)
         for weight, values, slopes in zip(rule.weights, shapes[0], shapes[1:].swapaxes(0, 1), strict=True):
             tangents = slopes @ corners

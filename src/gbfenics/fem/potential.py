@@ -52,12 +52,7 @@ class Potential:
         model, subdomain = self.model, self.subdomain
         materials = model.grain_materials[subdomain.cell_grains]
         self.phases = [
-            Grains(
-                self.unknowns,
-                model.materials[k],
-                np.flatnonzero(materials == k),
-                model.dissipation_quadrature,
-            )
+            Grains(self.unknowns, model, model.materials[k], np.flatnonzero(materials == k))
             for k in np.unique(materials)
         ]
         self.misorientations_deg = model.misorientations_deg(subdomain.boundaries)
@@ -70,7 +65,7 @@ class Potential:
         if len(subdomain.facets):
             self.boundaries = Boundaries(self.unknowns, model, self.resistances, self.misorientations_deg)
         parts: list[Grains | Boundaries] = [*self.phases, *filter(None, [self.boundaries])]
-        self.energies = [part.energy for part in parts if part.energy is not None]
+        self.energies = [energy for part in parts for energy in part.energies]
         self.dissipations = [part.dissipation for part in parts if part.dissipation is not None]
         self.terms: list[Term] = [*self.energies, *self.dissipations]
 
@@ -91,9 +86,9 @@ class Potential:
         self._increment.array[: self.n_owned] = increment
         self._increment.array[self._owned_fixed_places] = self._prescribed
         self._increment.scatter_forward()
-        totals = self.state.totals + self._increment.array
+        self.totals = self.state.totals + self._increment.array
         for energy in self.energies:
-            energy.move_to(totals)
+            energy.move_to(self.totals)
         for dissipation in self.dissipations:
             dissipation.move_to(self._increment.array)
 
@@ -109,7 +104,7 @@ class Potential:
     def gradient(self, out: Floats) -> None:
         self._out.array[:] = 0
         for term in self.terms:
-            term.space.scatter_add(term.gradient(), self._out.array)
+            term.add_gradient(self._out.array)
         self._stored_energy = self.comm.allreduce(sum(term.value() for term in self.energies))
         self._out.scatter_reverse(la.InsertMode.add)
         out[:] = self._out.array[: self.n_owned]
@@ -148,8 +143,3 @@ class Potential:
         state.bulk_dissipation += self.comm.allreduce(sum(p.dissipation.dissipated() for p in self.phases))
         if self.boundaries is not None:
             state.facet_dissipation += self.boundaries.dissipated()
-
-    def show_state(self) -> None:
-        """Hands a restored state to the terms, so that it can be measured."""
-        for energy in self.energies:
-            energy.move_to(self.state.totals)

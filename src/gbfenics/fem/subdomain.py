@@ -17,6 +17,7 @@ class Subdomain:
         cells, cell_grains: The cells of this rank.
         facets: The corners of its grain-boundary facets. Each facet belongs to one rank.
         facet_cells, facet_grains: Side A, the lower grain, and side B of each facet.
+        facet_sides: Each facet's number as a side of its cell in A.
         boundaries: All pairs of grains that meet anywhere, in ascending order.
         facet_tags: For each facet, its row in `boundaries`.
     """
@@ -34,6 +35,7 @@ class Subdomain:
         self.facet_cells, self.facet_grains = known_cells[neighbours], grains[neighbours]
         corners = np.array(FACET_CORNERS[microstructure.cell_type])
         self.facets = microstructure.cells[self.facet_cells[:, :1], corners[sides]]
+        self.facet_sides = self.facet_cells[:, 0] * len(corners) + sides
 
         pairs = self.facet_grains @ [microstructure.n_grains, 1]
         all_pairs = np.unique(np.concatenate(comm.allgather(np.unique(pairs))))
@@ -77,8 +79,10 @@ def _distribute(microstructure: Microstructure, comm: MPI.Comm) -> meshing.Mesh:
     )
     element = basix.ufl.element("P", microstructure.cell_type, 1, shape=(microstructure.dimension,))
     # Without ghosts, a boundary that lies along a partition cut would pass for an outer face.
-    ghosted = meshing.create_cell_partitioner(meshing.GhostMode.shared_facet, 2) if comm.size > 1 else None
-    return meshing.create_mesh(comm, cells, element, points, ghosted)
+    ghosts = meshing.GhostMode.shared_facet
+    # Where voxels touch along an edge, four cells of the layers may share a facet of no area.
+    ghosted = meshing.create_cell_partitioner(ghosts, None) if comm.size > 1 else None
+    return meshing.create_mesh(comm, cells, element, points, ghosted, max_facet_to_cell_links=None)
 
 
 def _grain_boundary_facets(

@@ -1,8 +1,10 @@
 """A term of J: an integral over a patch, with the derivatives that UFL finds for it."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 import ufl
@@ -40,11 +42,34 @@ class SlipLayout:
     nodes: Integers
 
 
-class Term:
-    """An integral over a patch that depends on the function `field`.
+type Placed = tuple[sparse.csr_array, Integers]
+"""A matrix, and the place of each of its rows in the local array of unknowns."""
+
+
+class Term(Protocol):
+    """A summand of J. Arrays are local ones, ghosts included.
 
     Attributes:
         is_quadratic: The tangent is the same in every state.
+        slip_nodes: A row for each of `nodal_blocks`, with the slip nodes that it couples.
+    """
+
+    is_quadratic: bool
+    slip_nodes: Integers
+
+    def move_to(self, unknowns: Floats) -> None: ...
+    def value(self) -> float: ...
+    def add_gradient(self, out: Floats) -> None: ...
+    def linearise(self) -> None: ...
+    def add_tangent_product(self, direction: Floats, out: Floats) -> None: ...
+    def nodal_blocks(self) -> Floats: ...
+    def assembled_tangent(self) -> list[Placed]: ...
+
+
+class Integral:
+    """An integral over a patch that depends on the function `field`.
+
+    Attributes:
         diagonal_share: What turns row sums of the tangent into its diagonal; 1 for nodal quadrature.
     """
 
@@ -54,7 +79,7 @@ class Term:
     _action: ufl.Form
 
     def __init__(self, space: Space, slips: SlipLayout, *, is_quadratic: bool, diagonal_share: float) -> None:
-        self.space, self.slips = space, slips
+        self.space, self._slip_dofs, self.slip_nodes = space, slips.dofs, slips.nodes
         self.is_quadratic, self.diagonal_share = is_quadratic, diagonal_share
         self.field, self._direction = fem.Function(space.functions), fem.Function(space.functions)
         self._test = ufl.TestFunction(space.functions)
@@ -76,6 +101,9 @@ class Term:
         """On the dofs of the patch."""
         return self._residual.vector(self._gradient)
 
+    def add_gradient(self, out: Floats) -> None:
+        self.space.scatter_add(self.gradient(), out)
+
     def linearise(self) -> None:
         """Fixes the tangent at the present state."""
         if not self.is_quadratic:
@@ -87,7 +115,7 @@ class Term:
 
     def nodal_blocks(self) -> Floats:
         """How the slips at each node couple without their gradients: the response to uniform slips."""
-        dofs = self.slips.dofs.reshape(len(self.slips.dofs), -1)
+        dofs = self._slip_dofs.reshape(len(self._slip_dofs), -1)
         blocks = np.empty((dofs.shape[1], *dofs.shape))
         for column, uniform in zip(blocks, dofs.T, strict=True):
             self._direction.x.array[:] = 0
@@ -95,21 +123,21 @@ class Term:
             np.take(self._tangent.vector(self._product), dofs, out=column)
         return blocks.transpose(1, 0, 2)
 
-    def assembled_tangent(self) -> sparse.csr_array:
+    def assembled_tangent(self) -> list[Placed]:
         from dolfinx.fem.petsc import assemble_matrix  # Slow to import, and only the direct solver needs it.
 
         matrix = assemble_matrix(self._matrix_form)
         matrix.assemble()
         starts, columns, values = matrix.getValuesCSR()
         matrix.destroy()
-        return sparse.csr_array((values, columns, starts), shape=(len(starts) - 1,) * 2)
+        return [(sparse.csr_array((values, columns, starts), shape=(len(starts) - 1,) * 2), self.space.places)]
 
     @cached_property
     def _matrix_form(self) -> fem.Form:
         return compile_form(ufl.derivative(self._action, self._direction), UNOPTIMISED)
 
 
-class Energy(Term):
+class Energy(Integral):
     """A stored energy, `functional(field)`. Its field holds the totals at the end of the step."""
 
     def __init__(
@@ -134,9 +162,9 @@ class Energy(Term):
             self._value = Assembler(energy, self.field)
         self._tangent = Assembler(self._action, self._direction, flags)
         self._gradient_point = np.full(len(space.places), np.nan)
-        self._matrix: sparse.csr_array | None = None
+        self._matrix: list[Placed] | None = None
 
-    def assembled_tangent(self) -> sparse.csr_array:
+    def assembled_tangent(self) -> list[Placed]:
         if self._matrix is None or not self.is_quadratic:
             self._matrix = super().assembled_tangent()
         return self._matrix
@@ -149,3 +177,46 @@ class Energy(Term):
             self._gradient_point[:] = self.field.x.array
             super().gradient()
         return self._gradient
+
+
+class QuadraticEnergy(ABC):
+    """½ xᵀK x, for which the product with K gives all the rest."""
+
+    is_quadratic = True
+    _totals = np.zeros(0)
+
+    @abstractmethod
+    def add_tangent_product(self, direction: Floats, out: Floats) -> None: ...
+
+    def move_to(self, unknowns: Floats) -> None:
+        if not np.array_equal(unknowns, self._totals):
+            self._totals, self._gradient = unknowns.copy(), np.zeros(len(unknowns))
+            self.add_tangent_product(unknowns, self._gradient)
+
+    def value(self) -> float:
+        return float(self._gradient @ self._totals) / 2
+
+    def add_gradient(self, out: Floats) -> None:
+        out += self._gradient
+
+    def linearise(self) -> None:  # noqa: B027
+        """The tangent never changes."""
+
+
+class GradientEnergy(QuadraticEnergy):
+    """A quadratic energy of slip gradients that couples no two systems: a small matrix for each."""
+
+    slip_nodes = np.empty((0, 1), dtype=np.int64)
+
+    def __init__(self, matrices: list[Placed]) -> None:
+        self._matrices = matrices
+
+    def add_tangent_product(self, direction: Floats, out: Floats) -> None:
+        for matrix, places in self._matrices:
+            np.add.at(out, places, matrix @ direction.take(places))
+
+    def nodal_blocks(self) -> Floats:
+        return np.empty((0, 0, 0))
+
+    def assembled_tangent(self) -> list[Placed]:
+        return self._matrices

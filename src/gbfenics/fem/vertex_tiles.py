@@ -41,10 +41,13 @@ class VertexTiles:
         tiles = self._vector.array.reshape(-1, self._size, self._size)
         tiles[:] = 0
         for term in terms:
-            count, sides, size = term.slips.dofs.shape
-            blocks = term.nodal_blocks().reshape(count, sides, size, sides, size).transpose(0, 1, 3, 2, 4)
+            if not len(term.slip_nodes):
+                continue
+            (count, sides), blocks = term.slip_nodes.shape, term.nodal_blocks()
+            size = blocks.shape[1] // sides
+            blocks = blocks.reshape(count, sides, size, sides, size).transpose(0, 1, 3, 2, 4)
             touched, rows = np.unique(
-                self._tiles.find(self._keys(term.slips.nodes)).ravel(), return_inverse=True
+                self._tiles.find(self._keys(term.slip_nodes)).ravel(), return_inverse=True
             )
             adder = sparse.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))))
             tiles[touched, :size, :size] += (adder @ blocks.reshape(len(rows), -1)).reshape(-1, size, size)

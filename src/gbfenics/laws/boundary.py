@@ -65,6 +65,11 @@ class BoundaryLaw:
         return point.burgers_tensor
 
     @property
+    def resists_slip(self) -> bool:
+        """Whether slip may change steeply beside such a boundary."""
+        return self.resistance != 0 or bool(self.energy_modulus) or not self.has_quadratic_energy
+
+    @property
     def has_quadratic_energy(self) -> bool:
         return type(self).energy is BoundaryLaw.energy
 
@@ -93,6 +98,10 @@ class MicroHard(_WithoutDissipation):
     """Every slip is zero on both sides."""
 
     energy_modulus: None = field(default=None, init=False, repr=False)
+
+    @property
+    def resists_slip(self) -> bool:
+        return True
 
 
 @dataclass(frozen=True)

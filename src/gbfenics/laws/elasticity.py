@@ -13,8 +13,8 @@ from gbfenics.laws.points import Expr, MaterialPoint, to_voigt
 
 
 def elastic_energy(stiffness: Expr, strain: Expr) -> Expr:
-    components = to_voigt(strain)
-    return ufl.dot(components, stiffness * components) / 2
+    """Both in Voigt's notation."""
+    return ufl.dot(strain, stiffness * strain) / 2
 
 
 class Elasticity(ABC):
@@ -26,7 +26,7 @@ class Elasticity(ABC):
         """The 6 × 6 stiffness, in the order 11, 22, 33, 23, 13, 12, for engineering shear strains."""
 
     def energy(self, point: MaterialPoint) -> Expr:
-        return elastic_energy(point.constant(self.matrix), point.elastic_strain)
+        return elastic_energy(point.constant(self.matrix), to_voigt(point.elastic_strain))
 
     def isotropic_average(self) -> tuple[float, float]:
         """Shear modulus and Poisson's ratio from Hill's average; exact for an isotropic solid."""

@@ -32,10 +32,10 @@ class Hardening(ABC):
     def mean_gain(self, x: Expr, increment: Expr, parameters: Expr) -> Expr:
         """S − S₀ of one system, averaged from x to x + increment."""
 
-    def hardening_slips(self, accumulated: Expr, constant: MakeConstant) -> list[Expr]:
-        """x for each system."""
-        ratio, total = constant(self.latent_ratio), sum(accumulated)
-        return [own + ratio * (total - own) for own in accumulated]
+    def hardening_slips(self, slips: list[Expr], total: Expr, constant: MakeConstant) -> list[Expr]:
+        """x for each system, from their slips and the sum of those."""
+        ratio = constant(self.latent_ratio)
+        return [own + ratio * (total - own) for own in slips]
 
 
 @dataclass(frozen=True)

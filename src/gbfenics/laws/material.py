@@ -65,9 +65,12 @@ class Material:
         return float(np.sqrt(max(8 * (1 - poisson) * edge, 4 * screw) / shear))
 
     @property
+    def has_linear_elasticity(self) -> bool:
+        return type(self.elasticity).energy is Elasticity.energy
+
+    @property
     def has_quadratic_energy(self) -> bool:
-        is_linear = type(self.elasticity).energy is Elasticity.energy
-        return is_linear and (self.defect_energy is None or type(self.defect_energy) is EdgeScrewEnergy)
+        return self.has_linear_elasticity and type(self.defect_energy) in (type(None), EdgeScrewEnergy)
 
     @property
     def has_quadratic_dissipation(self) -> bool:
@@ -80,18 +83,23 @@ class Material:
             energies["defect_energy"] = self.defect_energy.energy(point)
         return energies
 
-    def mean_resistances(
-        self, accumulated: Expr, increments: list[Expr], constant: MakeConstant
-    ) -> list[Expr]:
-        """Each system's resistance, averaged over a step in which it slips by `increments` ≥ 0.
+    @property
+    def has_latent_hardening(self) -> bool:
+        return self.hardening is not None and self.hardening.latent_ratio > 0 and self.lattice.n_systems > 1
 
-        Latent hardening lags by a step, which keeps the step convex.
+    def mean_resistances(
+        self, accumulated: list[Expr], increments: list[Expr], total: Expr | None, constant: MakeConstant
+    ) -> list[Expr]:
+        """Each system's resistance, averaged over a step in which they slip by `increments` ≥ 0.
+
+        `total` is the sum of the increments, and may be None without latent hardening.
         """
         initial = constant(self.initial_resistances)
         if self.hardening is None:
             return list(initial)
         parameters = constant(self.hardening.parameters(self.lattice, self.initial_resistances))
+        starts = self.hardening.hardening_slips(accumulated, sum(accumulated), constant)
+        rises = increments if total is None else self.hardening.hardening_slips(increments, total, constant)
         return [
-            initial[k] + self.hardening.mean_gain(x, increments[k], parameters[k, :])
-            for k, x in enumerate(self.hardening.hardening_slips(accumulated, constant))
+            initial[k] + self.hardening.mean_gain(x, rises[k], parameters[k, :]) for k, x in enumerate(starts)
         ]

@@ -83,7 +83,7 @@ class GrainData:
         }
         integrals |= {name: np.zeros((count, width)) for name, width in widths.items()}
         for phase in self._potential.phases:
-            found = phase.cell_integrals()
+            found = phase.cell_integrals(self._potential.state.totals)
             for kind in ("edge", "screw"):
                 density = found.pop(f"{kind}_gradient") / (phase.material.burgers_length or 1)
                 integrals[f"{kind}_density"][phase.selection, : density.shape[1]] = density

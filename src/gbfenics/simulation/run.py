@@ -103,7 +103,6 @@ class Run:
                 f"Only the load after time {record['time']:g} may differ.{listed}"
             )
         resumed = self._checkpoints.restore(record)
-        self._potential.show_state()
         self._checkpointed = record["step"]
         return resumed
 

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from gbfenics.arrays import Integers
 from gbfenics.errors import InputError, located
 from gbfenics.fem.conditions import Conditions
+from gbfenics.fem.discretisation import discretise
 from gbfenics.fem.model import Model
 from gbfenics.laws.boundary import BoundaryLaw
 from gbfenics.laws.material import Material
@@ -62,7 +63,7 @@ class Simulation:
             raise InputError(f"orientations: the mesh holds none; give one for each of its {count} grains")
         self._notes = list(microstructure.notes)
         self._case: dict[str, Any] | None = None
-        self._source = ""
+        self._source, self._refinement = "", 1
         materials, grain_materials = self._assign(material, microstructure)
         simplices = microstructure.cell_type in ("triangle", "tetrahedron")
         degree = self._solver.displacement_degree or (2 if simplices else 1)
@@ -73,6 +74,7 @@ class Simulation:
             grain_boundary,
             degree,
             self._solver.dissipation_quadrature,
+            self._solver.discretisation or "accurate",
         )
         require_sound_laws(materials, grain_boundary, self._model.grain_size)
         require_memory(self._model, self._solver.linear_solver, self._comm)
@@ -140,7 +142,8 @@ class Simulation:
             folder.require_vacant(path, self._comm)
         with threadpool_limits(1):
             with located(self._source):
-                run = Run(self._model, self._conditions, self._solver, self._output, self._comm, path)
+                model, conditions = discretise(self._model, self._conditions, self._solver.layers, self._refinement)
+                run = Run(model, conditions, self._solver, self._output, self._comm, path)
             with folder.claimed(path, self._comm):
                 if not (restart or overwrite):
                     folder.require_vacant(path, self._comm)
