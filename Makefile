@@ -4,7 +4,9 @@ LAUNCH := $(if $(filter 1,$(CORES)),,$(BIN)/mpiexec -n 2)
 
 .PHONY: install test lint demo bench
 
-# Does nothing when .venv is up to date. PYTHON=/path/to/python chooses the interpreter of a new one.
+# Does nothing when .venv is up to date. A new one comes from conda-forge if micromamba, mamba or conda is on
+# the path, and from wheels otherwise. FENICS=conda or FENICS=wheels chooses; PYTHON=/path/to/python means
+# wheels, on that interpreter.
 install:
 	@scripts/install.sh
 

@@ -1,14 +1,19 @@
-# gbfenics on the official DOLFINx build. The tests run on the wheels of `make install`, not on this.
+# gbfenics on the official DOLFINx build. `make install` builds .venv from this; for a named environment:
 #     conda env create -f environment.yml && conda activate gbfenics
 name: gbfenics
 channels:
   - conda-forge
+  - nodefaults
 dependencies:
   - python>=3.12
   - fenics-dolfinx=0.11
   - petsc=*=*real*
   - mpich
+  # With BLIS, which may be picked otherwise, inverting the preconditioner's small blocks is far slower.
+  - libblas=*=*openblas
   - c-compiler
+  # Draws pictures where there is no screen.
+  - mesalib
   - python-gmsh>=4.13
   - h5py>=3.10
   - jinja2>=3.1

@@ -55,7 +55,7 @@ else
 Some system packages are missing. Install them, then run make again:
     sudo apt-get update && sudo apt-get install ${debian[*]}    (Debian, Ubuntu)
     sudo dnf install ${fedora[*]}    (Fedora, Red Hat)
-Without administrator rights, use conda: conda env create -f environment.yml
+Without administrator rights, put micromamba, mamba or conda on the path: make install FENICS=conda
 MESSAGE
     exit 1
 fi
