@@ -5,8 +5,9 @@ reading a result or a microstructure needs neither MPI nor DOLFINx.
 """
 
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Any
+
+from gbfenics import startup as _startup
 
 _HOMES = {
     "case.reader": ["load_case"],
@@ -34,9 +35,7 @@ _HOMES = {
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 __all__ = sorted(_HOME_OF)
 
-_NO_DOLFINX = """gbfenics needs DOLFINx 0.11 to solve, and cannot find {missing}. Install it either way:
-  pip install '.[wheels]'              in a clone of gbfenics (Linux x86-64, Python 3.12 or later)
-  conda env create -f environment.yml  for conda-forge's fenics-dolfinx"""
+_startup.guard_imports()
 
 
 def __getattr__(name: str) -> Any:
@@ -46,18 +45,13 @@ def __getattr__(name: str) -> Any:
         return import_module(f"{__name__}.crystal")
     if name not in _HOME_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    if _HOME_OF[name].startswith(("case", "laws", "simulation")):
-        _start_mpi()
+    if _HOME_OF[name].startswith(("case", "simulation")):
+        _startup.start_petsc()
+    elif _HOME_OF[name].startswith("laws"):
+        _startup.start_mpi()
     globals()[name] = value = getattr(import_module(f"{__name__}.{_HOME_OF[name]}"), name)
     return value
 
 
 def __dir__() -> list[str]:
     return [*__all__, "crystal"]
-
-
-def _start_mpi() -> None:
-    if missing := [name for name in ("dolfinx", "ufl", "petsc4py", "mpi4py") if find_spec(name) is None]:
-        raise ModuleNotFoundError(_NO_DOLFINX.format(missing=", ".join(missing)), name="dolfinx")
-    # This also loads MPI before DOLFINx, which its wheel needs.
-    import_module(f"{__name__}.parallel").abort_on_uncaught_error()
