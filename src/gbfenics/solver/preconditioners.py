@@ -11,17 +11,35 @@ from gbfenics.solver.slip_block import SlipBlock
 # Below this many displacements, a factorisation is quicker than multigrid.
 SMALL = 6000
 
-CHOLESKY = {
-    "pc_type": "cholesky",
-    "pc_factor_mat_solver_type": "mumps",
-    "mat_mumps_icntl_14": 100,
-}
+CHOLESKY: dict[str, object] = {"pc_type": "cholesky"}
 MULTIGRID = {
     "pc_type": "gamg",
     "pc_gamg_coarse_eq_limit": 600,
     "mg_levels_ksp_max_it": 2,
     "mg_coarse_pc_type": "bjacobi",
 }
+
+
+def _has_package(name: str) -> bool:
+    return bool(PETSc.Sys.hasExternalPackage(name))
+
+
+def _factorisation(kind: str, n_ranks: int) -> dict[str, object]:
+    """Options for the best that this build of PETSc offers in place of "cholesky" or "lu"."""
+    if _has_package("mumps"):
+        return {"pc_type": kind, "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 100}
+    if _has_package("superlu_dist"):
+        return {
+            "pc_type": "lu",
+            "pc_factor_mat_solver_type": "superlu_dist",
+            "mat_superlu_dist_rowperm": "NOROWPERM",
+        }
+    # Beside a stiff boundary, sound pivots are smaller than what PETSc takes for zero.
+    own = {"pc_type": kind, "pc_factor_mat_ordering_type": "nd", "pc_factor_zeropivot": 1e-100}
+    if n_ranks == 1:
+        return own
+    # PETSc's own is serial, so each rank factors the whole matrix.
+    return {"pc_type": "redundant"} | {f"redundant_{key}": value for key, value in own.items()}
 
 
 class MatrixInverse:
@@ -31,6 +49,12 @@ class MatrixInverse:
         self._scale = 1 / matrix.getDiagonal().max()[1]
         matrix.scale(self._scale)
         options.set_defaults({f"{name}_{key}": value for key, value in defaults.items()})
+        chosen = PETSc.Options(f"{options.prefix}{name}_")
+        kind = chosen.getString("pc_type", "")
+        if kind in ("cholesky", "lu") and "pc_factor_mat_solver_type" not in chosen:
+            available = _factorisation(kind, matrix.comm.size)
+            options.set_defaults({f"{name}_{key}": value for key, value in available.items()})
+            chosen["pc_type"] = available["pc_type"]
         self._matrix, self._pc = matrix, PETSc.PC().create(matrix.comm)
         self._pc.setOptionsPrefix(f"{options.prefix}{name}_")
         self._pc.setOperators(matrix)
