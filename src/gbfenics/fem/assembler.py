@@ -20,7 +20,8 @@ class Assembler:
     def __init__(self, form: ufl.Form, varying: fem.Function, flags: list[str] = QUICK_TO_BUILD) -> None:
         self._form, self._varying = compile_form(form, flags), varying
         self._dofs = varying.function_space.dofmap.list
-        self.repack()
+        # Packing waits for the first use, so that the kernel can be compiled together with others.
+        self._is_packed = False
 
     def repack(self) -> None:
         """To be called when another coefficient has changed."""
@@ -33,8 +34,11 @@ class Assembler:
             for table in self._packed.values()
             for first in np.flatnonzero(table[0] == np.inf)[:1]
         ]
+        self._is_packed = True
 
     def _refresh(self) -> None:
+        if not self._is_packed:
+            self.repack()
         for columns in self._columns:
             for start in range(0, len(columns), BATCH):
                 rows = slice(start, start + BATCH)
