@@ -14,6 +14,9 @@ jobs:
     timeout-minutes: 40
     steps:
       - uses: actions/checkout@v4
+      - name: Put the runner's conda on the path
+        run: echo "$CONDA/condabin" >> "$GITHUB_PATH"
+      # The next two steps serve the smoke test of the wheels.
       - uses: actions/setup-python@v5
         with:
           python-version: "3.12"
