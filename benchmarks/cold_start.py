@@ -73,7 +73,8 @@ def main() -> None:
     print("| Measure | Before | After | After over before |\n|---|---|---|---|")
     for measure in runs[0][0]:
         before, after = (median(run[measure] for run in tree_runs) for tree_runs in runs)
-        print(f"| {measure} | {before:.4g} | {after:.4g} | {after / before:.{9 if "stress" in measure else 3}g} |")
+        digits = 10 if "stress" in measure else 3
+        print(f"| {measure} | {before:.4g} | {after:.4g} | {after / before:#.{digits}g} |")
 
 
 if __name__ == "__main__":

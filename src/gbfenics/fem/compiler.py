@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -112,7 +113,7 @@ class _PromisedForm(fem.Form):
         return object.__getattribute__(self, name)
 
     def fulfil(self) -> None:
-        vars(self).update(vars(self.kernel.load()))
+        self.__dict__.update(self.kernel.load().__dict__)
 
 
 class _Batch:
@@ -146,6 +147,7 @@ class _Batch:
                 self._report(f"compiled {done} of {len(kernels)}")
 
         if (workers := min(forks.spare_cores(), len(kernels))) > 1:
+            import_module("setuptools")  # For cffi: once here, and not in every worker.
             forks.attempt_all([kernel.build for kernel in kernels], workers, report_progress)
         # What failed in a worker fails again here, with its own error.
         for wait in (False, True):
