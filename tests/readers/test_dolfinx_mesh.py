@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from mpi4py import MPI
-from readers.samples import area, assert_fills_its_box, volumes
+from readers.samples import area, assert_fills_its_box, noted, volumes
 
 from gbfenics.errors import InputError
 from gbfenics.microstructure.readers import from_dolfinx
@@ -46,6 +46,25 @@ def test_cells_grains_and_faces(cell_type):
     assert_fills_its_box(grains)
     assert (grains.cell_type, volumes(grains)) == (cell_type, pytest.approx([0.75, 0.25]))
     assert area(grains, "top") == pytest.approx(1)
+
+
+def test_physical_groups_name_the_faces(gmsh_bicrystal):
+    from dolfinx.io.gmsh import model_to_mesh
+
+    data = model_to_mesh(gmsh_bicrystal().model, MPI.COMM_SELF, 0)
+    grains = from_dolfinx(
+        data.mesh, data.cell_tags, facet_tags=data.facet_tags, face_names=data.physical_groups
+    )
+    assert list(grains.face_sets) == ["top"]
+    assert (area(grains, "top"), volumes(grains)) == (pytest.approx(3), pytest.approx([1, 2]))
+    assert noted(grains, "not used: pin")
+
+
+@pytest.mark.parametrize("names", [["top"], {5: "top"}, {"top": "5"}, {"top": (1, 5, 2)}, {"top": 6}])
+def test_faults_in_face_names(names):
+    mesh, cell_tags, facet_tags = tagged_box(MPI.COMM_SELF, "triangle")
+    with pytest.raises(InputError, match=r"^face_names: "):
+        from_dolfinx(mesh, cell_tags, facet_tags=facet_tags, face_names=names)
 
 
 def test_cells_without_a_tag_are_refused_on_every_rank():

@@ -108,6 +108,12 @@ def test_active_and_passive_swap_at_version_2_3(tmp_path, version, label, invers
     )
 
 
+def test_neper_roe_angles(tmp_path):
+    text = neper(label="euler-roe:passive", rows=("270 40 90", "0 25 0"))
+    grains = read_microstructure(write(tmp_path, "a.msh", text))
+    np.testing.assert_allclose(grains.orientations, [turn("x", 40), turn("y", 25)], atol=1e-12)
+
+
 def test_neper_matrices_are_transposed(tmp_path):
     rows = [words(*turn(axis, 30).T.ravel()) for axis in "xy"]
     grains = read_microstructure(write(tmp_path, "a.msh", neper(label="rotmat:passive", rows=rows)))

@@ -29,6 +29,8 @@ def read(tmp_path):
         ("bunge_rad", np.radians([10, 20, 30]), bunge(10, 20, 30)),
         ("kocks_deg", (10, 20, 30), bunge(100, 20, 60)),
         ("kocks_rad", np.radians([10, 20, 30]), bunge(100, 20, 60)),
+        ("roe_deg", (10, 20, 30), turn("z", 10) @ turn("y", 20) @ turn("z", 30)),
+        ("roe_rad", np.radians([270, 40, 90]), bunge(0, 40, 0)),
         ("rodrigues", (-1, -1, -1), CYCLE.T),
         ("quaternion", (0.6, 0, 0.8, 0), turn("y", 2 * np.degrees(np.arccos(0.6)))),
         ("quaternion_scalar_last", (0, 0.8, 0, 0.6), turn("y", 2 * np.degrees(np.arccos(0.6)))),
@@ -70,6 +72,7 @@ SAVED = {
     + "".join(words(*np.radians(row)) + "\n" for row in ANGLES),
     "vpsc": "Texture\n1.0 1.0 1.0\n\nB 3\n" + BARE.replace("\n", " 0.333\n"),
     "vpsc kocks": "\n\n\nK 3\n" + "".join(f"{a - 90} {b} {90 - c} 1\n" for a, b, c in ANGLES),
+    "vpsc roe": "\n\n\nR 3\n" + "".join(f"{a - 90} {b} {c + 90} 1\n" for a, b, c in ANGLES),
     "dream3d": "3\nFeature_ID,AxisEulerAngles_0,EulerAngles_0,EulerAngles_1,EulerAngles_2\n"
     + "".join(words(n, 1, *np.radians(row), separator=",") + "\n" for n, row in enumerate(ANGLES, 1))
     + "Feature_ID,NumNeighbors,NeighborList\n1,2,2,3\n2,1,1\n",
@@ -96,6 +99,32 @@ def test_bare_tables_need_a_descriptor(read, text):
     with pytest.raises(InputError, match="give descriptor"):
         read(text)
     np.testing.assert_allclose(read(text, descriptor="bunge_deg"), EXPECTED, atol=1e-12)
+
+
+LISTS = [list(row) for row in ANGLES]
+PASTED = {
+    "rows of a case": "".join(f"{row},\n" for row in LISTS),
+    "a key of a case": "euler_deg = [\n" + "".join(f"  {row},  # a grain\n" for row in LISTS) + "]\n",
+    "one line": f"angles = {LISTS}",
+    "tuples": "\n".join(map(str, ANGLES)),
+    "braces": str(LISTS).replace("[", "{").replace("]", "}").replace("}, ", "},\n"),
+    "printed array": str(np.array(ANGLES)),
+    "array": repr(np.array(ANGLES)),
+    "numpy scalars": str([list(row) for row in np.array(ANGLES)]),
+    "matlab": "A = [" + BARE.strip().replace("\n", "; ") + "];",
+    "matlab with commas": "[" + BARE.strip().replace(" ", ",").replace("\n", ";") + "]",
+    "decimal commas": "".join(f"({words(*row, separator='; ')})\n" for row in ANGLES).replace(".", ","),
+}
+
+
+@pytest.mark.parametrize("name", PASTED)
+def test_rows_pasted_from_a_program(read, name):
+    np.testing.assert_allclose(read(PASTED[name], descriptor="bunge_deg"), EXPECTED, atol=1e-12)
+
+
+def test_an_abridged_array_is_refused(read):
+    with pytest.raises(InputError, match="line 4"):
+        read(str(np.full((2000, 3), 12.5)), descriptor="bunge_deg")
 
 
 def test_a_matrix_may_take_three_lines(read):
@@ -154,6 +183,11 @@ def test_columns_by_number_and_by_name(read):
         (NAMED.replace(".", ","), {}, "line 2: .* semicolons"),
         (NAMED.replace(",", ";").replace("45.0", "1,234"), {}, "line 3: .* one decimal mark"),
         (NAMED[:-7], {}, "line 4: expected 4 cells"),
+        (
+            "Feature_ID,AxisEulerAngles_0,AxisEulerAngles_1,AxisEulerAngles_2\n1,.5,.6,.7\n",
+            {"descriptor": "bunge_rad"},
+            "grain's shape",
+        ),
         ("B 4\n" + BARE, {}, "line 4: the table ends after 3 rows"),
     ],
     ids=lambda value: value[:30] if isinstance(value, str) else "",

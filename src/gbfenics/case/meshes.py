@@ -5,6 +5,8 @@ import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from gbfenics.arrays import Floats
 from gbfenics.case.document import Table
 from gbfenics.case.tables import build, choose, require_known
@@ -13,6 +15,7 @@ from gbfenics.errors import InputError, located, require_count
 from gbfenics.microstructure import generators
 from gbfenics.microstructure.polycrystal import Microstructure
 from gbfenics.microstructure.readers import mesh_files, table_files
+from gbfenics.microstructure.readers.angle_units import unit_notes
 from gbfenics.microstructure.readers.options import MESH_OPTIONS, TABLE_OPTIONS, TableOptions, options_spelt
 from gbfenics.microstructure.readers.source import Reading
 
@@ -109,6 +112,9 @@ def _orient(reading: Reading, table: Table, folder: Path) -> None:
             f"orientations.{source}: {len(matrices)} given for {grains.n_grains} grains; give one for each"
         )
     reading.microstructure = grains.with_orientations(matrices)
+    for key in table.keys() & {"euler_deg", "euler_rad", "around_euler_deg"}:
+        mend = "degrees in around_euler_deg" if key.startswith("around") else "{}"
+        reading.note(*unit_notes(np.array(table[key], dtype=np.float64, ndmin=2), key, mend))
     if reading.orientations is not None:
         reading.note(f"The orientations from {source} replace those in the mesh.")
 

@@ -14,6 +14,8 @@ DESCRIPTORS = {
     "bunge_rad": (3, "Bunge angles in radians"),
     "kocks_deg": (3, "Kocks angles in degrees"),
     "kocks_rad": (3, "Kocks angles in radians"),
+    "roe_deg": (3, "Roe angles in degrees"),
+    "roe_rad": (3, "Roe angles in radians"),
     "rodrigues": (3, "Rodrigues vectors"),
     "quaternion": (4, "quaternions with the scalar first"),
     "quaternion_scalar_last": (4, "quaternions with the scalar last"),
@@ -22,6 +24,7 @@ DESCRIPTORS = {
     "matrix": (9, "matrices written row by row"),
 }
 DIRECTIONS = ("crystal_to_sample", "sample_to_crystal")
+GRAIN_SHAPE = "these angles give the axes of each grain's shape, not those of its crystal"
 # Both allow for numbers printed with two decimals.
 FULL_TURN = 2 * np.pi + 0.02
 UNIT_TOLERANCE = 0.02
@@ -75,6 +78,8 @@ def to_matrices(values: Floats, descriptor: str, inverse: bool, place: Callable[
         matrices = euler_orientations(euler_deg=values * to_degrees)
     elif descriptor.startswith("kocks"):
         matrices = euler_orientations(euler_deg=values * to_degrees * [1, 1, -1] + [90, 0, 90])
+    elif descriptor.startswith("roe"):
+        matrices = euler_orientations(euler_deg=values * to_degrees + [90, 0, -90])
     elif descriptor == "rodrigues":
         matrices = _from_quaternions(np.ones(len(values)), values)
     elif descriptor.startswith("quaternion"):

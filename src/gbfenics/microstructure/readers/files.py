@@ -82,8 +82,8 @@ def read_orientations(
     Args:
         path: A text table, a DAMASK material.yaml, or a Neper or DREAM.3D file that holds orientations.
         descriptor: What the numbers are, where the file does not say: bunge_deg, bunge_rad, kocks_deg,
-            kocks_rad, rodrigues, quaternion, quaternion_scalar_last, axis_angle_deg, axis_angle_rad
-            or matrix.
+            kocks_rad, roe_deg, roe_rad, rodrigues, quaternion, quaternion_scalar_last, axis_angle_deg,
+            axis_angle_rad or matrix.
         direction: "sample_to_crystal" if the numbers describe the transpose of R; else "crystal_to_sample".
             Matrices need it. Ordinary Bunge angles, from any tool, do not.
         columns: The columns that hold the descriptor, as names or as numbers counted from 1.

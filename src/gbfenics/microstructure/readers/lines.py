@@ -3,7 +3,7 @@
 import math
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,6 +31,12 @@ def listed(items: Sequence[object] | Integers, limit: int = 8) -> str:
     return ", ".join(map(str, items[:limit])) + (
         f" and {len(items) - limit} more" if len(items) > limit else ""
     )
+
+
+def unused_note(what: str, names: Iterable[object]) -> list[str]:
+    """The note on whatever a file holds and its reader passes over; none if that is nothing."""
+    distinct = list(dict.fromkeys(names))
+    return [f"{what} that are not used: {listed(distinct, 12)}."] if distinct else []
 
 
 def is_real(word: str) -> bool:

@@ -1,6 +1,7 @@
 """Microstructures from meshes in memory: a Gmsh model or a DOLFINx mesh."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,10 @@ from gbfenics.microstructure.readers import shapes
 from gbfenics.microstructure.readers.conversion import convert
 from gbfenics.microstructure.readers.gmsh_mesh import GmshMesh, Tagged, element_type
 from gbfenics.microstructure.readers.labels import Labels
+from gbfenics.microstructure.readers.lines import unused_note
 from gbfenics.microstructure.readers.source import Block, SourceMesh
+
+type FaceNames = Mapping[str, int | tuple[int, int]]
 
 _DOLFINX_SHAPES = {
     "triangle": shapes.TRIANGLE,
@@ -58,7 +62,7 @@ def from_gmsh(model: Any, *, grain_sets: str | Sequence[str] | None = None) -> M
 
 
 def from_dolfinx(
-    mesh: Any, cell_tags: Any, *, facet_tags: Any = None, face_names: Mapping[str, int] | None = None
+    mesh: Any, cell_tags: Any, *, facet_tags: Any = None, face_names: FaceNames | None = None
 ) -> Microstructure:
     """A copy of a DOLFINx mesh. Collective; every rank gets the whole microstructure.
 
@@ -66,7 +70,8 @@ def from_dolfinx(
         mesh: A `dolfinx.mesh.Mesh` of one cell type.
         cell_tags: `MeshTags` with the grain id of every cell.
         facet_tags: `MeshTags` of facets, which become face sets named "facets_<tag>".
-        face_names: The tag of each face set to keep, by the name that it should have instead.
+        face_names: The tag of each face set to keep, by the name that it should have instead. The
+            `physical_groups` of `dolfinx.io.gmsh`, which give a dimension and a tag, serve as they are.
     """
     from dolfinx.mesh import Mesh, entities_to_geometry
 
@@ -78,7 +83,8 @@ def from_dolfinx(
         raise InputError(
             f"cell_tags: give MeshTags of dimension {dimension}, with the grain id of every cell"
         )
-    if (facet_tags is not None or face_names) and getattr(facet_tags, "dim", None) != dimension - 1:
+    named_tags, notes = _facet_groups({} if face_names is None else face_names, dimension)
+    if (facet_tags is not None or named_tags) and getattr(facet_tags, "dim", None) != dimension - 1:
         raise InputError(f"facet_tags: give MeshTags of dimension {dimension - 1}")
 
     def gathered(array: Any) -> Any:
@@ -103,7 +109,7 @@ def from_dolfinx(
         raise InputError(
             f"cell_tags: {np.sum(tagged < 0):,} cells have no tag; give every cell the id of its grain"
         )
-    source = SourceMesh(points, [block], gathered(cell_tags.values)[tagged].astype(np.int64))
+    source = SourceMesh(points, [block], gathered(cell_tags.values)[tagged].astype(np.int64), notes=notes)
 
     if facet_tags is not None:
         topology.create_connectivity(dimension - 1, dimension)
@@ -111,7 +117,9 @@ def from_dolfinx(
             gathered(inputs[entities_to_geometry(mesh, dimension - 1, facet_tags.indices)])
         )
         values = gathered(facet_tags.values)
-        for name, tag in (face_names or {f"facets_{tag}": tag for tag in np.unique(values)}).items():
+        named_tags = named_tags or {f"facets_{tag}": tag for tag in np.unique(values)}
+        source.notes += unused_note("Facet tags", np.setdiff1d(values, list(named_tags.values())))
+        for name, tag in named_tags.items():
             if tag not in values:
                 raise InputError(
                     f"face_names: no facet has the tag {tag!r} of {name!r}; use one of "
@@ -120,3 +128,22 @@ def from_dolfinx(
             source.face_sets[name] = [np.unique(np.sort(facets[values == tag]), axis=0)]
     with located("DOLFINx mesh: "):
         return convert(source, "DOLFINx mesh").microstructure
+
+
+def _facet_groups(face_names: FaceNames, dimension: int) -> tuple[dict[str, int], list[str]]:
+    """The tag of each named group of facets, and a note on groups of edges or points."""
+    if not isinstance(face_names, Mapping):
+        raise InputError('face_names: is no mapping; give names with their tags, such as {"top": 5}')
+    tags, lower = {}, []
+    for name, group in face_names.items():
+        pair: Any = group if isinstance(group, tuple | list) else (dimension - 1, group)
+        if not isinstance(name, str) or len(pair) != 2 or not all(isinstance(n, Integral) for n in pair):
+            raise InputError(
+                f"face_names: {name!r}: {group!r} is not allowed; give a name with a tag, or with a "
+                "dimension and a tag"
+            )
+        if pair[0] == dimension - 1:
+            tags[name or f"facets_{pair[1]}"] = int(pair[1])
+        elif pair[0] != dimension:
+            lower.append(name)
+    return tags, unused_note("Groups of edges or points", lower)

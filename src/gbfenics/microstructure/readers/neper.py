@@ -6,7 +6,8 @@ import numpy as np
 
 from gbfenics.arrays import Integers
 from gbfenics.errors import InputError
-from gbfenics.microstructure.readers.descriptors import DESCRIPTORS, convention, to_matrices
+from gbfenics.microstructure.readers.angle_units import unit_notes
+from gbfenics.microstructure.readers.descriptors import DESCRIPTORS, angles_of, convention, to_matrices
 from gbfenics.microstructure.readers.grain_table import GrainTable, require_distinct
 from gbfenics.microstructure.readers.labels import Labels
 from gbfenics.microstructure.readers.lines import DAMAGED, Lines, quoted, whole
@@ -20,6 +21,7 @@ _DESCRIPTORS = {
     "rodrigues": "rodrigues",
     "euler-bunge": "bunge_deg",
     "euler-kocks": "kocks_deg",
+    "euler-roe": "roe_deg",
     "axis-angle": "axis_angle_deg",
     "quaternion": "quaternion",
     "rotmat": "matrix",
@@ -136,6 +138,7 @@ def orientations(sections: Sections, version: str | None, direction: str | None 
     require_distinct(ids, lines.numbers)
     matrices = to_matrices(values, descriptor, inverse, lambda row: f"line {lines.numbers[row]}")
     notes = [f'Orientations "{header.split()[1]}" were read as {convention(descriptor, inverse)}, {reason}.']
+    notes += unit_notes(angles_of(values, descriptor), descriptor, "degrees, as Neper does")
     if "ElementOrientations" in sections:
         notes.append(
             "The file also has per-element orientations. They are not used: each grain has one orientation."

@@ -7,15 +7,18 @@ import numpy as np
 
 from gbfenics.arrays import Integers
 from gbfenics.errors import InputError
-from gbfenics.microstructure.readers.descriptors import convention, to_matrices
+from gbfenics.microstructure.readers.descriptors import GRAIN_SHAPE, convention, to_matrices
 from gbfenics.microstructure.readers.grain_table import GrainTable, require_distinct
-from gbfenics.microstructure.readers.lines import listed
+from gbfenics.microstructure.readers.lines import listed, unused_note
 from gbfenics.microstructure.readers.options import TableOptions
 from gbfenics.microstructure.readers.table_body import Table, find_table, require_regular
 from gbfenics.microstructure.readers.table_columns import find_columns, find_layout
 from gbfenics.microstructure.readers.table_convention import doubts, is_inverse, require_descriptor, with_unit
 from gbfenics.microstructure.readers.table_header import phase_position
 from gbfenics.microstructure.readers.table_rows import is_number, split_rows
+
+_WEIGHT_NAME = re.compile(r"weight|frac|^(wgt|wt|vf)$|intensity|probab")
+_PLAIN_NUMBER = str.maketrans(",d", ".e", "°")
 
 
 def read_table(text: str, options: TableOptions) -> GrainTable:
@@ -26,6 +29,8 @@ def read_table(text: str, options: TableOptions) -> GrainTable:
     layout = table.layout or find_layout(table, options)
     require_descriptor(table, layout, options)
     positions, id_column = find_columns(table, layout, options)
+    if table.names and table.names[positions[0]].startswith("axiseulerangles"):
+        raise InputError(f"{table.title(positions[0])}: {GRAIN_SHAPE}; export EulerAngles or AvgEulerAngles")
     values = np.column_stack([table.numbers(position) for position in positions])
     descriptor = with_unit(table, layout, options, values, positions)
     inverse = is_inverse(table, layout, options, descriptor)
@@ -35,14 +40,41 @@ def read_table(text: str, options: TableOptions) -> GrainTable:
     if ids is not None:
         require_distinct(ids, table.lines)
     phases, phase_notes = _phases(table)
-    where = listed([table.header.cells[at] if table.header else at + 1 for at in positions], 9)
+    where = listed([table.title(at) for at in positions], 9)
     notes = [
         f"Columns {where} were read as {convention(descriptor, inverse)}.",
         *doubts(values, descriptor, inverse),
         *phase_notes,
+        *_left_over(table, {*positions, id_column, phase_position(table.names)}),
     ]
     from_moose = table.layout is not None and table.above[0].text.strip().lower() == "texture file"
     return GrainTable("orientation table", ids, matrices, phases, notes, counts_from=0 if from_moose else 1)
+
+
+def _left_over(table: Table, used: set[int | None]) -> list[str]:
+    """Notes on the columns and lines that were not read."""
+    unused = [at for at in range(table.width) if at not in used and any(table.texts(at))]
+    notes = unused_note("Columns", map(table.title, unused))
+    for position in unused:
+        if (weights := _weights(table, position)) and max(weights) > 1.01 * min(weights):
+            notes.append(
+                f"The weights in column {table.title(position)}, from {min(weights):g} to {max(weights):g}, "
+                "are not used: each row orients one grain, which counts by its volume. To keep the "
+                "texture, repeat each row in proportion to its weight, with a grain for every row."
+            )
+    if table.below:
+        notes.append(f"The lists from line {table.below[0].line} on are not used.")
+    return notes
+
+
+def _weights(table: Table, position: int) -> list[float]:
+    """The numbers in a column if its name, its place in a VPSC file or its sum shows them to be weights."""
+    texts = table.texts(position)
+    if not all(map(is_number, texts)):
+        return []
+    values = [float(text.lower().translate(_PLAIN_NUMBER)) for text in texts]
+    named = bool(table.names) and _WEIGHT_NAME.search(table.names[position]) is not None
+    return values if named or (table.layout and position == 3) or abs(sum(values) - 1) < 1e-2 else []
 
 
 def _joined_in_threes(table: Table) -> Table:

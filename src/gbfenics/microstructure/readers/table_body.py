@@ -1,6 +1,7 @@
 """Where the data of a table start and end, among titles, headers and footers."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ from gbfenics.microstructure.readers.options import TableOptions
 from gbfenics.microstructure.readers.table_header import Layout, id_position, layouts_in, plain_name
 from gbfenics.microstructure.readers.table_rows import Numbers, Row, is_number
 
-_VPSC = {"b": "bunge_deg", "k": "kocks_deg"}
+_VPSC = {"b": "bunge_deg", "k": "kocks_deg", "r": "roe_deg"}
 # Numbers, damaged ones, and what programs write in place of one; but no dates or times.
 _LIKE_A_NUMBER = re.compile(
     r"[-+(]?\.?[0-9][^-/:]*([ed]-[0-9]+)?-?|[-+]?(nan|inf)|n/?a|null|none|#.*", re.IGNORECASE
@@ -28,6 +29,7 @@ class Table:
     rows: list[Row]
     header: Row | None = None
     layout: Layout | None = None
+    below: Sequence[Row] = ()
 
     def __post_init__(self) -> None:
         self.names = [plain_name(cell) for cell in self.header.cells] if self.header else []
@@ -39,6 +41,10 @@ class Table:
     @property
     def titles(self) -> list[Row]:
         return [row for row in self.above if row is not self.header]
+
+    def title(self, position: int) -> str:
+        """The name of a column, or else its number."""
+        return (self.header.cells[position] if self.header else "") or str(position + 1)
 
     def texts(self, position: int) -> list[str]:
         return [cells[position] if position < len(cells) else "" for cells in self.cells]
@@ -80,13 +86,12 @@ def find_table(rows: list[Row], options: TableOptions) -> Table:
     at = above.index(header)
     _require_titles(above[at + 1 :], len(header.cells))
     # DREAM.3D puts the count above the header, and lists of neighbours below the data.
+    end = len(data)
     if header.cells[0].lower() == "feature_id":
-        data = data[
-            : next((i for i, row in enumerate(data) if row.cells[0].lower() == "feature_id"), len(data))
-        ]
+        end = next((i for i, row in enumerate(data) if row.cells[0].lower() == "feature_id"), end)
         if at and len(count := above[at - 1].filled) == 1 and re.fullmatch(r"[0-9]{1,12}", count[0]):
-            _require_count(above[at - 1], int(count[0]), data)
-    return Table(above, data, header)
+            _require_count(above[at - 1], int(count[0]), data[:end])
+    return Table(above, data[:end], header, below=data[end:])
 
 
 def _is_data(row: Row) -> bool:
@@ -141,8 +146,6 @@ def _is_prisms_header(rows: list[Row]) -> bool:
 
 def _vpsc(above: list[Row], marker: Row, below: list[Row], letter: str, count: int) -> Table:
     """The layout of VPSC, MOOSE and MTEX's export_VPSC: a letter and a count, then degrees and a weight."""
-    if letter not in _VPSC:
-        raise InputError(f"line {marker.line}: Roe angles are not read; give Bunge (B) or Kocks (K) angles")
     rows = [row for row in below if not row.comment]
     _require_count(marker, count, rows)
     return Table([*above, marker], rows, layout=Layout((), (_VPSC[letter],), certain=True))

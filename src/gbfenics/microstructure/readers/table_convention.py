@@ -6,13 +6,14 @@ import numpy as np
 
 from gbfenics.arrays import Floats
 from gbfenics.errors import InputError
+from gbfenics.microstructure.readers.angle_units import unit_notes
 from gbfenics.microstructure.readers.descriptors import DESCRIPTORS, FULL_TURN, angles_of
 from gbfenics.microstructure.readers.lines import quoted
 from gbfenics.microstructure.readers.options import TableOptions
 from gbfenics.microstructure.readers.table_body import Table
 from gbfenics.microstructure.readers.table_header import Layout, units_in, units_in_title
 
-_EULER = ("bunge", "kocks")
+_EULER = ("bunge", "kocks", "roe")
 _EULER_AUTHORS = re.compile(r"\b(bunge|kocks|roe|canova|matthies)\b")
 _DIRECTION_WORDS = re.compile(
     r"\b(active|passive|inverse|inverted|(sample|specimen|lab)\W+(to\W+)?crystal)\b"
@@ -104,10 +105,7 @@ def is_inverse(table: Table, layout: Layout | None, options: TableOptions, descr
 
 def doubts(values: Floats, descriptor: str, inverse: bool) -> list[str]:
     """Notes on numbers that are possible, but look like something else."""
-    notes = []
-    angles = angles_of(values, descriptor)
-    if descriptor.endswith("_deg") and np.abs(angles).max() <= FULL_TURN and (angles % 1).any():
-        notes.append("No angle is above 2π: check that they really are degrees.")
+    notes = unit_notes(angles_of(values, descriptor), descriptor, 'descriptor = "{}"')
     if descriptor == "rodrigues" and np.median(np.abs(values).max(axis=1)) > 20:
         notes.append(
             "Most of these vectors are nearly half turns: check that they are not angles in degrees."

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-_ANY_EULER = ("bunge_deg", "bunge_rad", "kocks_deg", "kocks_rad")
+_ANY_EULER = ("bunge_deg", "bunge_rad", "kocks_deg", "kocks_rad", "roe_deg", "roe_rad")
 _QUATERNIONS = ("quaternion", "quaternion_scalar_last")
 _ID_NAMES = (
     "grainid",
@@ -61,7 +61,7 @@ _LAYOUTS = [
         for names in _series("r", "xyz") + _series("rod|rodrigues", "xyz", "123")
     ),
     Layout(("r1", "r2", "r3"), ("rodrigues",)),
-    Layout(("psi", "theta", "phi"), ("kocks_deg", "kocks_rad")),
+    Layout(("psi", "theta", "phi"), ("kocks_deg", "kocks_rad", "roe_deg", "roe_rad")),
     *(Layout(names, _ANY_EULER) for names in _series("euler|eulerangle|angle|phi", "123")),
     *(
         Layout(names, ("quaternion_scalar_last",), inverse=True)
@@ -80,6 +80,7 @@ _LAYOUTS = [
 PLACES = {
     "bunge": {"phi1": 0, "phi": 1, "theta": 1, "phi2": 2},
     "kocks": {"psi": 0, "theta": 1},
+    "roe": {"psi": 0, "theta": 1},
     "quaternion": dict.fromkeys(("w", "qw", "scalar", "real"), 0),
     "quaternion_scalar_last": dict.fromkeys(("w", "qw", "scalar", "real"), 3),
     "axis_angle": dict.fromkeys(("angle", "omega", "theta"), 3),

@@ -14,6 +14,13 @@ _COMMENT = re.compile(r"(#|%|!|//|\*\*|```)[#%!/* \t]*")
 _COMMA_NUMBER = re.compile(r"[-+]?[0-9]+(,[0-9]+)?([eE][-+]?[0-9]+)?")
 # Blanks inside a column's name, as in "phi1 (deg)" and "Grain ID".
 _JOINED = re.compile(r"(?<! ) +(?=[(\[°])|(?:(?<=grain)|(?<=phase)|(?<=feature)) (?=id\b)", re.IGNORECASE)
+_BRACKET = re.compile(r"[][(){}]")
+_NUMPY_SCALAR = re.compile(r"np\.(?:float|int)[0-9]+\(([^()]*)\)")
+_PASTED = re.compile(
+    r'\s*(?:(?P<name>"?[A-Za-z_][\w.]*"?)\s*[=:]\s*)?(?:(?:np\.|numpy\.)?array)?'
+    r"(?P<rows>[][(){}0-9eE+\-.,;\s]*)"
+)
+_SEVERAL_ROWS = re.compile(r"[0-9.](,? +|,[^;]*,)[-+.0-9]")
 # Word processors put dashes for minus signs; invisible marks come with pasted text.
 _PLAIN = str.maketrans(
     {"−": "-", "–": "-", "º": "°", "˚": "°", "“": '"', "”": '"'} | dict.fromkeys("\u200b\u200e\u200f\ufeff")
@@ -54,14 +61,30 @@ def split_rows(text: str) -> list[Row]:
         )
         if mark:
             content = content.lstrip(' \t"')[mark.end() :]
-        elif note := re.search(r"(?<=[0-9.])[ \t]+(#[ a-z]|//)", content):
+        elif note := re.search(r"(?:(?<=[0-9.\])}])|(?<=[\])}],))[ \t]+(#[ a-z]|//)", content):
             content = content[: note.start()]
-        cells = [cell.strip("'\" ") for cell in _cells(content)]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            rows.append(Row(line, content, cells, bool(mark)))
+        for part in [content] if mark else _without_brackets(content):
+            cells = [cell.strip("'\" ") for cell in _cells(part)]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                rows.append(Row(line, part, cells, bool(mark)))
+        if len(rows) > MAX_ROWS:
+            raise InputError(f"line {line}: rows are past the limit of {MAX_ROWS:,}; give one for each grain")
     return rows
+
+
+def _without_brackets(content: str) -> list[str]:
+    """The rows on a line that was pasted from a program or a case; any other line as it is."""
+    if not _BRACKET.search(content):
+        return [content]
+    pasted = _PASTED.fullmatch(_NUMPY_SCALAR.sub(r"\1", content))
+    if pasted is None:
+        return [content]
+    # MATLAB ends a row with a semicolon, where a spreadsheet would end a cell.
+    rows = [row.strip(" \t,;") for row in _BRACKET.split(pasted["rows"])]
+    rows = [part for row in rows for part in (row.split(";") if _SEVERAL_ROWS.search(row) else [row])]
+    return [pasted["name"] or "", *rows]
 
 
 def _cells(content: str) -> list[str]:
