@@ -3,11 +3,14 @@
 import codecs
 import os
 import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from gbfenics.errors import InputError
+from gbfenics.errors import InputError, located
 
 MAX_FILE_BYTES = 2 * 1024**3
+_NO_MEMORY = "does not fit in the memory that is free; use a smaller file, or allow more memory"
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -19,31 +22,40 @@ _MARKS = (
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 
 
-def read_text(path: str | os.PathLike[str]) -> str:
+def read_text(path: str | os.PathLike[str], *, limit: int = MAX_FILE_BYTES) -> str:
     """The text of a file in any common encoding, with "\\n" line ends and no byte-order mark."""
-    data = read_bytes(path)
-    try:
+    data = read_bytes(path, limit=limit)
+    with within_file(path):
         return decode(data)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
-def read_bytes(path: str | os.PathLike[str], count: int = -1) -> bytes:
+@contextmanager
+def within_file(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Name the file in any InputError, and make one of running out of memory."""
+    with located(f"{path}: "):
+        try:
+            yield
+        except MemoryError:
+            raise InputError(_NO_MEMORY) from None
+
+
+def read_bytes(path: str | os.PathLike[str], count: int = -1, *, limit: int = MAX_FILE_BYTES) -> bytes:
     """The content of a regular file within the size limit, or its first `count` bytes."""
     try:
         status = Path(path).stat()
         if not stat.S_ISREG(status.st_mode):
             kind = "a directory" if stat.S_ISDIR(status.st_mode) else "a device or a pipe"
             raise InputError(f"{path}: is {kind}; name a file")
-        if count < 0 and status.st_size > MAX_FILE_BYTES:
+        if count < 0 and status.st_size > limit:
             raise InputError(
-                f"{path}: {status.st_size:,} bytes are past the limit of {MAX_FILE_BYTES:,}; "
-                "use a smaller file"
+                f"{path}: {status.st_size:,} bytes are past the limit of {limit:,}; use a smaller file"
             )
         with open(path, "rb") as file:
             return file.read(count)
     except InputError:
         raise
+    except MemoryError:
+        raise InputError(f"{path}: {_NO_MEMORY}") from None
     except FileNotFoundError:
         raise InputError(f"{path}: no such file; check the name and the folder") from None
     except (OSError, ValueError) as error:
@@ -82,6 +94,9 @@ def _wide_encoding(data: bytes) -> str | None:
         if data.startswith(mark):
             return encoding
     sample = data[:4096]
+    # Small integers after a plain header have their zero bytes in the same places.
+    if 0 not in sample[:16] and sample[:16].isascii():
+        return None
     lanes = [sample[start::4] for start in range(4)]
     zero = tuple(2 * lane.count(0) > len(lane) for lane in lanes)
     patterns: dict[tuple[bool, ...], str] = {

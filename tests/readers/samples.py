@@ -134,6 +134,28 @@ def vti(image=IMAGE):
 """
 
 
+def legacy_vtk(image=IMAGE, binary=False):
+    head = f"# vtk DataFile Version 2.0\n\n{'BINARY' if binary else 'ASCII'}\nDATASET STRUCTURED_POINTS\n"
+    head += f"DIMENSIONS {words(*np.add(image.shape, 1))}\nORIGIN 1 2 3\nSPACING 0.5 2 3\n"
+    head += f"CELL_DATA {image.size}\nSCALARS grain short\nLOOKUP_TABLE default\n"
+    ids = image.ravel(order="F")
+    return head.encode() + (ids.astype(">i2").tobytes() if binary else words(*ids).encode())
+
+
+GEOM = """5 header
+made for the tests
+grid a 2 c 4 b 3
+size x 1 y 6 z 12
+origin x 1 y 2 z 3
+homogenization 1
+1 2 2  # a comment
+8 of 3
+4 to 1
+1 to 3
+2 2 1 1 3 3
+"""
+
+
 def dream3d(path, version=8, image=FEATURES, **arrays):
     geometry = {"DIMENSIONS": image.shape, "ORIGIN": np.float32(ORIGIN), "SPACING": np.float32(SPACING)}
     with h5py.File(path, "w") as file:

@@ -14,11 +14,13 @@ import pytest
 from readers.samples import (
     ABAQUS,
     ABAQUS_MESH,
+    GEOM,
     IMAGE,
     MATERIAL,
     assert_solvable,
     bicrystal,
     dream3d,
+    legacy_vtk,
     neper,
     noted,
     section,
@@ -103,6 +105,9 @@ MESHES = {
     "neper.msh": neper().encode(),
     "parts.inp": ABAQUS.encode(),
     "grid.vti": vti().encode(),
+    "ascii.vtk": legacy_vtk(),
+    "binary.vtk": legacy_vtk(binary=True),
+    "grid.geom": GEOM.encode(),
     "ids.npy": array_bytes(np.save),
     "ids.npz": array_bytes(np.savez_compressed),
 }
@@ -116,6 +121,7 @@ TABLES = {
     "matrices.txt": ("1 0 0 0 1 0 0 0 1\n0 0 1 1 0 0 0 1 0\n", "matrix"),
     "blocks.txt": ("1 0 0\n0 1 0\n0 0 1\n\n0 0 1\n1 0 0\n0 1 0\n", "matrix"),
     "extra.txt": ("at 5 °C\nq0 q1 q2 q3 n\n1 0 0 0 1\n0 1 0 0 2\n", "quaternion"),
+    "pasted.txt": ("a = [[10.5, 20, 30],\n [40, 50, 60]]\n", "bunge_deg"),
     "fepx.ori": (section("ElsetOrientations", "2 quaternion", "1 1 0 0 0", "2 0 1 0 0"), None),
 }
 

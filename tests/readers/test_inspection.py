@@ -66,6 +66,15 @@ def test_a_missing_fact_is_asked_for_by_its_flag(tmp_path):
     assert "7 to 7" in inspect(table, "--descriptor", "bunge_deg", "--columns", 2, 3, 4, "--id-column", 5)
 
 
+@pytest.mark.parametrize("line", ["FILE --void-id 5 7", "--void-id 5,7 FILE", "--void-id 5 --void_id 7 FILE"])
+def test_several_void_ids(tmp_path, line):
+    np.save(path := tmp_path / "a.npy", [[5, 1, 7], [2, 2, 2]])
+    assert (
+        json.loads(inspect(*(path if word == "FILE" else word for word in line.split()), "--json"))["n_cells"]
+        == 4
+    )
+
+
 def test_box_faces_without_area_are_pointed_out(tmp_path):
     triangle = write(tmp_path, "a.msh", msh([(0, 0), (1, 0), (0, 1)], [(2, 1, (1, 2, 3))]))
     assert "no flat face at xmax, ymax" in inspect(triangle)

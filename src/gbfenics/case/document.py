@@ -10,9 +10,17 @@ from gbfenics.text import read_text
 
 Table = dict[str, Any]
 
+MAX_CASE_BYTES = 16 * 1024**2
+# The parser's time and memory grow with the square of the parts of a dotted key.
+MAX_KEY_PARTS = 100
+_DEEP_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{MAX_KEY_PARTS}}}""")
+
 
 def read_document(path: Path) -> Table:
-    text = read_text(path)
+    text = read_text(path, limit=MAX_CASE_BYTES)
+    if deep := _DEEP_KEY.search(text):
+        line = text.count("\n", 0, deep.start()) + 1
+        raise InputError(f"{path}: line {line}: a key is past the limit of {MAX_KEY_PARTS} parts; shorten it")
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -6,6 +6,9 @@ from numpy.typing import ArrayLike
 from gbfenics.arrays import Floats
 from gbfenics.errors import InputError, finite_array, require_count, require_number
 
+# As many as a mesh may have cells.
+MAX_DRAWN = 20_000_000
+
 
 def turns_about_z(angles_deg: ArrayLike) -> Floats:
     angles = np.radians(angles_deg)
@@ -32,8 +35,7 @@ def random_orientations(count: int, *, seed: int) -> Floats:
     """Uniformly random orientations. A longer list with the same seed starts with the shorter one."""
     from scipy.spatial.transform import Rotation
 
-    require_count("count", count)
-    require_count("seed", seed, at_least=0)
+    _check_draw(count, seed)
     return Rotation.from_quat(np.random.default_rng(seed).normal(size=(count, 4))).as_matrix()
 
 
@@ -45,12 +47,18 @@ def textured_orientations(count: int, *, around_euler_deg: ArrayLike, spread_deg
     """
     from scipy.spatial.transform import Rotation
 
-    require_count("count", count)
-    require_count("seed", seed, at_least=0)
+    _check_draw(count, seed)
     require_number("spread_deg", spread_deg, at_least=0)
     centre = euler_orientations(euler_deg=finite_array("around_euler_deg", around_euler_deg, (3,))[None])
     turns = np.random.default_rng(seed).normal(scale=np.radians(spread_deg) / np.sqrt(3), size=(count, 3))
     return Rotation.from_rotvec(turns).as_matrix() @ centre
+
+
+def _check_draw(count: int, seed: int) -> None:
+    require_count("count", count)
+    require_count("seed", seed, at_least=0)
+    if count > MAX_DRAWN:
+        raise InputError(f"count: {count:,} is past the limit of {MAX_DRAWN:,}; give the number of grains")
 
 
 def rotation_stack(name: str, matrices: ArrayLike) -> Floats:

@@ -5,7 +5,7 @@ from itertools import permutations, product
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gbfenics.arrays import Floats
+from gbfenics.arrays import Floats, Integers
 from gbfenics.crystal.orientations import rotation_stack, turns_about_z
 from gbfenics.errors import require_choice
 
@@ -36,7 +36,27 @@ def misorientation_deg(a: ArrayLike, b: ArrayLike, symmetry: str, symmetry_b: st
         require_choice("symmetry_b", symmetry_b, SYMMETRIES)
         group = (SYMMETRIES[str(symmetry_b)][:, None] @ group).reshape(-1, 3, 3)
     relative = np.swapaxes(rotation_stack("a", a), -1, -2) @ rotation_stack("b", b)
-    nearest = relative @ group[np.einsum("...ij,gji->...g", relative, group).argmax(axis=-1)]
+    nearest = relative @ _least_turning(relative, group)
     # The arc cosine of the trace alone loses half the digits of a small angle.
     sine = np.linalg.norm(nearest - np.swapaxes(nearest, -1, -2), axis=(-2, -1)) / np.sqrt(8)
     return np.degrees(np.arctan2(sine, (np.trace(nearest, axis1=-2, axis2=-1) - 1) / 2))
+
+
+def _least_turning(relative: Floats, group: Floats) -> Floats:
+    """The member of the group that leaves each rotation smallest."""
+    return group[np.einsum("...ij,gji->...g", relative, group).argmax(axis=-1)]
+
+
+def mean_orientations(matrices: Floats, owners: Integers, symmetry: str) -> Floats:
+    """The mean of the matrices of each owner, in ascending order, with symmetric equivalents as one."""
+    _, first, rows = np.unique(owners, return_index=True, return_inverse=True)
+    means = matrices[first]
+    # The second pass no longer depends on how far out the first matrix of an owner lies.
+    for _ in range(2):
+        relative = np.swapaxes(means[rows], 1, 2) @ matrices
+        sums = np.zeros_like(means)
+        np.add.at(sums, rows, matrices @ _least_turning(relative, SYMMETRIES[symmetry]))
+        left, _, right = np.linalg.svd(sums)
+        left[:, :, 2] *= np.linalg.det(left @ right)[:, None]
+        means = left @ right
+    return means

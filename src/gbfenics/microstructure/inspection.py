@@ -29,11 +29,30 @@ from gbfenics.microstructure.readers.table_files import read_grain_table, with_g
 _SHOWN_GRAINS = 10
 
 
+class _Ids(argparse.Action):
+    """One id or more, which FILE may follow."""
+
+    def __init__(self, file: argparse.Action, **settings: Any) -> None:
+        super().__init__(nargs="+", **settings)
+        self._file = file
+
+    def __call__(self, parser: Any, namespace: argparse.Namespace, words: Any, flag: Any = None) -> None:
+        ids = list(getattr(namespace, self.dest) or [])
+        for position, word in enumerate(words):
+            try:
+                ids += [int(part) for part in word.strip("[,]").split(",")]
+            except ValueError:
+                if not position or namespace.file is not None:
+                    raise argparse.ArgumentError(self, f"{word!r} is not a whole number") from None
+                namespace.file, self._file.required = Path(word), False
+        setattr(namespace, self.dest, ids)
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     def column(word: str) -> int | str:
         return int(word) if word.isascii() and word.isdigit() else word
 
-    parser.add_argument(
+    file = parser.add_argument(
         "file", type=Path, metavar="FILE", help="a mesh, a voxel grid or a table of orientations"
     )
     parser.add_argument(
@@ -62,9 +81,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     option("phase_file", type=Path, metavar="FILE", help="a FEPX .phase file")
     option("grain_sets", nargs="+", metavar="PATTERN", help="the Abaqus sets or Gmsh groups that are grains")
     option("ids_from", metavar="WHAT", help="tags or names, where a Gmsh group's two numbers differ")
-    option("grain_array", metavar="NAME", help="the array of grain ids in a .vti, .dream3d or .npz file")
+    option("grain_array", metavar="NAME", help="the array of grain ids in a VTK, .dream3d or .npz file")
     option("orientation_array", metavar="NAME", help="the array of orientations in a .dream3d file")
-    option("void_id", type=int, metavar="ID", help="the id of voxels that are empty space")
+    option("void_id", action=_Ids, file=file, metavar="ID", help="the ids of voxels that are empty space")
     option("size", nargs="+", type=float, metavar="LENGTH", help="the edge lengths of a NumPy array's box")
     option("spacing", nargs="+", type=float, metavar="LENGTH", help="the edge lengths of its voxels")
     option("axes", metavar="ORDER", help="the order of its indices: xyz or zyx")

@@ -7,6 +7,7 @@ import numpy as np
 
 from gbfenics.arrays import Floats, Integers
 from gbfenics.errors import require_choice
+from gbfenics.microstructure.generators.memory import require_free_memory
 from gbfenics.microstructure.polycrystal import require_cell_count
 
 # The cells that fill one voxel, by its corners. All simplices share its main diagonal (Kuhn's split),
@@ -26,8 +27,11 @@ def checked_split(name: str, shape: Sequence[int], cell_type: str | None) -> Int
     if cell_type is None:
         cell_type = next(iter(splits))
     require_choice("cell_type", cell_type, splits)
-    require_cell_count(name, math.prod(shape) * len(splits[cell_type]))
-    return np.array(splits[cell_type])
+    split = np.array(splits[cell_type])
+    require_cell_count(name, count := math.prod(shape) * len(split))
+    # Corners, and for each voxel a node and two copies of its id.
+    require_free_memory(name, f"{count:,} cells", 8 * math.prod(shape) * (split.size + len(shape) + 2))
+    return split
 
 
 def grid_points(ticks: Sequence[Floats]) -> Floats:

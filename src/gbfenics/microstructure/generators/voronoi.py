@@ -10,12 +10,18 @@ from gbfenics.crystal.orientations import checked_orientations
 from gbfenics.errors import InputError, require_count, require_number
 from gbfenics.microstructure.generators.axes import Counts, Lengths, counts, dimension_of, lengths
 from gbfenics.microstructure.generators.grid import checked_split, grid_points
+from gbfenics.microstructure.generators.memory import require_free_memory
 from gbfenics.microstructure.generators.meshing import mesh_tessellation
 from gbfenics.microstructure.generators.seeds import regular_tessellation, spacing
 from gbfenics.microstructure.generators.voxels import voxels
 from gbfenics.microstructure.polycrystal import MAX_CELLS, Microstructure
 
 MAX_ASPECT = 10_000
+# Time sets these: placing the seeds takes minutes at the first, and meshing them in 3D longer at the second.
+MAX_GRAINS = 50_000
+MAX_GRAINS_IN_TETRAHEDRA = 10_000
+# A lower bound: the corners of each cell, in gmsh and in the arrays that it returns.
+BYTES_PER_CELL = 100
 # Measured by dimension: gmsh's cells in a cube of edge cell_size, and in a grain smaller than that.
 CELLS_PER_CUBE = {2: 2.3, 3: 4.5}
 CELLS_PER_GRAIN = {2: 6, 3: 100}
@@ -38,7 +44,7 @@ def voronoi(
     """
     extent = lengths("size", size, dimension_of(size=size))
     shape = _unit_box(extent)
-    _check_grains(n_grains, seed, orientations)
+    _check_grains(n_grains, MAX_GRAINS_IN_TETRAHEDRA if len(shape) == 3 else MAX_GRAINS, seed, orientations)
     require_number("cell_size", cell_size, above=0)
 
     notes: tuple[str, ...] = ()
@@ -71,7 +77,7 @@ def voxel_voronoi(
     shape = _unit_box(extent)
     layout = counts("cells", cells, dimension)
     checked_split("cells", layout, None)
-    _check_grains(n_grains, seed, orientations)
+    _check_grains(n_grains, MAX_GRAINS, seed, orientations)
     if math.prod(layout) < n_grains:
         raise InputError(f"cells: {math.prod(layout)} voxels cannot hold {n_grains} grains; give more cells")
 
@@ -96,25 +102,25 @@ def _rounded(ratio: float) -> float:
     return float(f"{ratio:.11e}")
 
 
-def _check_grains(n_grains: int, seed: int, orientations: ArrayLike | None) -> None:
+def _check_grains(n_grains: int, most: int, seed: int, orientations: ArrayLike | None) -> None:
     require_count("n_grains", n_grains)
+    if n_grains > most:
+        raise InputError(
+            f"n_grains: {n_grains:,} grains are past the limit of {most:,}; give fewer, or read a mesh "
+            "from another tool"
+        )
     require_count("seed", seed, at_least=0)
     if orientations is not None and (given := len(checked_orientations(orientations))) != n_grains:
         raise InputError(f"orientations: {given} given for {n_grains} grains; give one for each grain")
 
 
 def _require_room(shape: Floats, n_grains: int, cell_size: float) -> None:
-    dimension = len(shape)
-    if n_grains > (most := MAX_CELLS // CELLS_PER_GRAIN[dimension]):
-        raise InputError(
-            f"n_grains: {n_grains:,} grains need more than the limit of {MAX_CELLS:,} cells; "
-            f"give {most:,} or fewer"
-        )
-    if _expected_cells(shape, n_grains, cell_size) > MAX_CELLS:
+    if (cells := _expected_cells(shape, n_grains, cell_size)) > MAX_CELLS:
         raise InputError(
             f"cell_size: {cell_size:.3g} of the box's longest edge gives more than the limit of "
             f"{MAX_CELLS:,} cells; give a larger cell_size, in the units of size"
         )
+    require_free_memory("cell_size", f"about {cells:,.0f} cells", BYTES_PER_CELL * cells)
 
 
 def _expected_cells(shape: Floats, n_grains: int, cell_size: float) -> float:

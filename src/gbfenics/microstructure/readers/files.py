@@ -28,12 +28,12 @@ def read_microstructure(
     ids_from: str | None = None,
     grain_array: str | None = None,
     orientation_array: str | None = None,
-    void_id: int | None = None,
+    void_id: int | Sequence[int] | None = None,
     size: float | Sequence[float] | None = None,
     spacing: float | Sequence[float] | None = None,
     axes: str | None = None,
 ) -> Microstructure:
-    """Read a Neper, Gmsh, Abaqus, DAMASK, DREAM.3D or NumPy file. Its `notes` say what was converted.
+    """Read a Neper, Gmsh, Abaqus, DAMASK, VTK, DREAM.3D or NumPy file. `notes` say what was converted.
 
     Most files need no option. One that leaves a fact open raises an InputError that names the option.
 
@@ -45,9 +45,9 @@ def read_microstructure(
         grain_sets: Which Abaqus sets or Gmsh groups are grains: a pattern such as "grain*", or a list of
             names or patterns. For Gmsh, "entities" makes each volume of the geometry a grain.
         ids_from: "tags" or "names", where the tags of Gmsh groups differ from the numbers in their names.
-        grain_array: The array of grain ids in a .vti, .dream3d or .npz file.
+        grain_array: The array of grain ids in a VTK, .dream3d or .npz file.
         orientation_array: The array of Euler angles or quaternions in a .dream3d file.
-        void_id: The id of voxels that are empty space.
+        void_id: The id of voxels that are empty space, or a list of such ids.
         size: Edge lengths of the box of a NumPy array, as one number or one each for x, y and z.
         spacing: Edge lengths of its voxels, instead of `size`.
         axes: The order of its indices: "xyz" (the default) or "zyx"; in 2D "xy" or "yx".

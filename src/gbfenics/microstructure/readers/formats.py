@@ -6,7 +6,7 @@ from pathlib import Path
 from gbfenics.errors import InputError
 from gbfenics.text import decode, read_bytes
 
-MESH_FORMATS = "Neper or Gmsh .msh, Abaqus .inp, DAMASK .vti, .dream3d, or NumPy .npy"
+MESH_FORMATS = "Neper or Gmsh .msh, Abaqus .inp, .vti, .vtk, .geom, .dream3d, or NumPy .npy"
 EBSD = (
     "is an EBSD map, and those are not read; reconstruct the grains first (with MTEX or DREAM.3D), "
     "and give their mesh or voxels with one orientation for each grain"
@@ -27,11 +27,12 @@ _REFUSED_TEXT = {
     r"^object 1 class gridpositions|^\*\* *(Total header lines|Grain ID File)": PRISMS,
     r"\A\*\*\*tes[sr]": "is a Neper tessellation, not a mesh; mesh it with neper -M and give the .msh file",
     r"\Aversion https://git-lfs": "is a Git LFS pointer, not the data; fetch it with git lfs pull",
-    r"\A# vtk DataFile": "is a legacy VTK file, which is not read; save the voxels as .vti",
     r"\A\$NOD\b": "is in Gmsh format 1, which is not read; save the mesh as version 2.2 or 4.1",
     r"\A<(!DOCTYPE )?html": "is a web page, not the data; download the raw file",
 }
 _TEXT = {
+    "vtk": r"\A# *vtk DataFile",
+    "geom": r"\A[0-9]+[ \t]+head(er)?\b(?=(?s:.*)^[ \t]*(grid|resolution)[ \t]+[abc][ \t])",
     "msh": r"^[ \t]*\$(MeshFormat|Nodes|Elements)\b",
     "neper": r"\A\$(MeshVersion|ElsetOrientations|ElementOrientations|Groups)\b",
     "vti": r"\A<(\?xml|VTKFile|!--)",
@@ -49,7 +50,7 @@ _SUFFIXES = {
 
 
 def identify(path: Path) -> str:
-    """One of msh, abaqus, vti, dream3d and numpy, or of the tables: neper, material and table."""
+    """One of msh, abaqus, vti, vtk, geom, dream3d and numpy, or of the tables: neper, material and table."""
     head = read_bytes(path, 1 << 16)
     try:
         return _identify(head, path.suffix.lower())

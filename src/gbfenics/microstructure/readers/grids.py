@@ -1,6 +1,5 @@
 """What the voxel formats share, and the simplest of them: a NumPy array of grain ids."""
 
-import math
 import tokenize
 import zipfile
 import zlib
@@ -12,14 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gbfenics.arrays import Floats, Integers
-from gbfenics.errors import InputError, require_choice, require_count
+from gbfenics.errors import InputError, require_choice
 from gbfenics.microstructure.generators.axes import Lengths
+from gbfenics.microstructure.generators.grid import checked_split
 from gbfenics.microstructure.generators.voxels import voxels
-from gbfenics.microstructure.polycrystal import require_cell_count
-from gbfenics.microstructure.readers import shapes
-from gbfenics.microstructure.readers.conversion import convert, gap_notes
-from gbfenics.microstructure.readers.lines import DAMAGED, MAX_REAL, MAX_WHOLE, listed
-from gbfenics.microstructure.readers.source import Block, Reading, SourceMesh
+from gbfenics.microstructure.readers.conversion import gap_notes
+from gbfenics.microstructure.readers.lines import DAMAGED, MAX_REAL, MAX_WHOLE, listed, unused_note
+from gbfenics.microstructure.readers.source import Reading
+from gbfenics.microstructure.readers.voids import VoidIds, only_cells, solid_voxels, void_ids
 
 
 def whole_ids(values: NDArray[Any], name: str) -> Integers:
@@ -32,34 +31,24 @@ def whole_ids(values: NDArray[Any], name: str) -> Integers:
     raise InputError(f"{name} holds values that are not whole numbers; give an array of ids")
 
 
-def grid_reading(format: str, image: Integers, void_id: int | None, **geometry: Any) -> Reading:
+def require_grid(place: str, shape: Sequence[int]) -> None:
+    """Refuse a grid by its header, before its ids are unpacked."""
+    if min(shape) < 1:
+        raise InputError(f"{place}: the grid holds no voxels; give a 3D grid, or one in the x-y plane")
+    checked_split(place, shape, None)
+
+
+def grid_reading(format: str, image: Integers, void_id: VoidIds, **geometry: Any) -> Reading:
     """A cell for each voxel of `image`, which is indexed [x, y, z], but for those of `void_id`."""
-    if void_id is not None:
-        require_count("void_id", void_id, at_least=-MAX_WHOLE)
+    solid, notes = solid_voxels(image, void_ids(void_id))
     grid = voxels(image, **geometry)
-    format = f"{format}, {' × '.join(map(str, image.shape))} voxels"
-    solid = np.flatnonzero(grid.cell_grains != void_id)
-    if not solid.size:
-        raise InputError(f"void_id: every voxel has id {void_id}; give the id of empty space only")
-    if grid.cell_grains[solid].min() < 0:
-        lowest = grid.cell_grains[solid].min()
-        raise InputError(
-            f"some voxels have id {lowest}; put them in grains, or give void_id = {lowest} if they are empty"
-        )
-    if len(solid) == image.size:
-        reading = Reading.of(grid, format)
-        reading.note(*gap_notes(grid.grain_ids))
-        if image.ndim == 2:
-            reading.note("The grid is 2D, and is solved in plane strain.")
-    else:
-        shape = shapes.HEXAHEDRON if image.ndim == 3 else shapes.QUADRILATERAL
-        notes = [
-            *grid.notes,
-            f"{image.size - len(solid):,} voxels of id {void_id} are empty space, and were left out.",
-        ]
-        block = Block(shape, grid.cells[solid][:, shape.tensor], solid)
-        reading = convert(SourceMesh(grid.points, [block], grid.cell_grains[solid], notes=notes), format)
-    reading.cell_counts = {"voxel": len(solid)}
+    if not solid.all():
+        grid = only_cells(grid, solid.ravel(order="F"))
+    reading = Reading.of(grid, f"{format}, {' × '.join(map(str, image.shape))} voxels")
+    reading.cell_counts = {"voxel": len(grid.cells)}
+    reading.note(*notes, *gap_notes(grid.grain_ids))
+    if image.ndim == 2:
+        reading.note("The grid is 2D, and is solved in plane strain.")
     return reading
 
 
@@ -92,8 +81,9 @@ def read_numpy(
     spacing: Lengths | None,
     axes: str | None,
     grain_array: str | None,
-    void_id: int | None,
+    void_id: VoidIds,
 ) -> Reading:
+    others: list[str] = []
     try:
         if path.suffix.lower() != ".npz" or not zipfile.is_zipfile(path):
             if grain_array is not None:
@@ -103,9 +93,9 @@ def read_numpy(
         else:
             with zipfile.ZipFile(path) as archive:
                 members = {name.removesuffix(".npy"): name for name in archive.namelist()}
-                with archive.open(
-                    members[choose_array(list(members), grain_array, list(members), "grain_array")]
-                ) as member:
+                name = choose_array(list(members), grain_array, list(members), "grain_array")
+                others = [other for other in members if other != name]
+                with archive.open(members[name]) as member:
                     array = _load(member)
     except InputError:
         raise
@@ -133,7 +123,7 @@ def read_numpy(
     image = whole_ids(array if axes in (None, order) else array.T, "the array")
     reading = grid_reading("NumPy array", image, void_id, size=size, spacing=spacing)
     hint = "" if axes else f'; if it is an image or a stack of them, give axes = "{order[::-1]}"'
-    reading.note(f"The array was indexed [{', '.join(axes or order)}]{hint}.")
+    reading.note(f"The array was indexed [{', '.join(axes or order)}]{hint}.", *unused_note("Arrays", others))
     return reading
 
 
@@ -146,6 +136,6 @@ def _load(file: IO[bytes]) -> NDArray[Any]:
         raise InputError(
             f"holds an array of shape {shape} and type {dtype}; give integers indexed [x, y] or [x, y, z]"
         )
-    require_cell_count("the array", math.prod(shape))
+    require_grid("the array", shape)
     file.seek(0)
     return npy.read_array(file, allow_pickle=False)

@@ -103,10 +103,17 @@ class Lines:
 
     def all_integers(self) -> Integers:
         """Every number, however they are spread over the lines."""
-        if (table := _quickly([" ".join(self.texts)], np.int64)) is not None:
+        return self._all(np.int64)
+
+    def all_reals(self) -> Floats:
+        return self._all(np.float64)
+
+    def _all(self, dtype: type) -> NDArray[Any]:
+        if (table := _quickly([" ".join(self.texts)], dtype)) is not None:
             return table.ravel()
+        parse = whole if dtype is np.int64 else real
         rows = zip(self.texts, self.numbers.tolist(), strict=True)
-        return np.array([whole(word, line) for text, line in rows for word in text.split()], dtype=np.int64)
+        return np.array([parse(word, line) for text, line in rows for word in text.split()], dtype=dtype)
 
     def _table(self, width: int, dtype: type) -> NDArray[Any]:
         table = _quickly(self.texts, dtype)

@@ -3,23 +3,27 @@
 from pathlib import Path
 from typing import Any
 
-from gbfenics.errors import InputError, located
+from gbfenics.errors import InputError
 from gbfenics.microstructure.readers.abaqus import read_abaqus
 from gbfenics.microstructure.readers.dream3d import read_dream3d
 from gbfenics.microstructure.readers.formats import EBSD, MESH_FORMATS, PRISMS, identify
+from gbfenics.microstructure.readers.geom import read_geom
 from gbfenics.microstructure.readers.grids import read_numpy
 from gbfenics.microstructure.readers.msh import read_msh
 from gbfenics.microstructure.readers.options import PathLike, TableOptions, as_path, refuse_options
 from gbfenics.microstructure.readers.source import Reading
 from gbfenics.microstructure.readers.table import read_table
 from gbfenics.microstructure.readers.vti import read_vti
-from gbfenics.text import decode, read_bytes, read_text
+from gbfenics.microstructure.readers.vtk_legacy import read_legacy_vtk
+from gbfenics.text import decode, read_bytes, read_text, within_file
 
 # The name of each mesh format, and the options that it takes.
 MESHES = {
     "msh": ("a Gmsh or Neper mesh", ("grain_sets", "ids_from")),
     "abaqus": ("an Abaqus mesh", ("grain_sets",)),
     "vti": ("a VTK image", ("grain_array", "void_id")),
+    "vtk": ("a VTK image", ("grain_array", "void_id")),
+    "geom": ("a DAMASK grid", ("void_id",)),
     "dream3d": ("a DREAM.3D file", ("grain_array", "orientation_array", "void_id")),
     "numpy": ("a NumPy array", ("size", "spacing", "axes", "grain_array", "void_id")),
 }
@@ -39,15 +43,19 @@ def read_mesh(path: PathLike, **options: Any) -> Reading:
         path, {name: value for name, value in options.items() if name not in allowed}, f"is {title}"
     )
     own = {name: options.get(name) for name in allowed}
-    # Opened outside `located`, since these two name the file themselves.
-    data = read_bytes(path) if kind in ("msh", "vti") else b""
-    text = read_text(path) if kind == "abaqus" else ""
-    with located(f"{path}: "):
+    # Opened outside `within_file`, since these two name the file themselves.
+    data = read_bytes(path) if kind in ("msh", "vti", "vtk") else b""
+    text = read_text(path) if kind in ("abaqus", "geom") else ""
+    with within_file(path):
         match kind:
             case "msh":
                 return read_msh(data, **own)
             case "vti":
                 return read_vti(data, **own)
+            case "vtk":
+                return read_legacy_vtk(data, **own)
+            case "geom":
+                return read_geom(text, **own)
             case "abaqus":
                 return read_abaqus(path, text, **own)
             case "dream3d":

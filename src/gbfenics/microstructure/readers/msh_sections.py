@@ -9,7 +9,16 @@ from numpy.typing import NDArray
 
 from gbfenics.arrays import Integers
 from gbfenics.errors import InputError
-from gbfenics.microstructure.readers.lines import DAMAGED, MAX_REAL, MAX_WHOLE, Lines, quoted, real, whole
+from gbfenics.microstructure.readers.lines import (
+    DAMAGED,
+    MAX_REAL,
+    MAX_WHOLE,
+    Lines,
+    quoted,
+    real,
+    unused_note,
+    whole,
+)
 from gbfenics.text import decode
 
 _BINARY_HEAD = re.compile(rb"\$MeshFormat\s+\S+[ \t]+1[ \t]+([48])[ \t\r]*\n(.{4})", re.DOTALL)
@@ -149,6 +158,7 @@ class Sections:
         else:
             data = decode(data).encode()
         self._data = data
+        self._used: set[str] = set()
         self._spans: dict[str, list[tuple[int, int, int]]] = {}
         for name, start, end, line in self._scan():
             self._spans.setdefault(name, []).append((start, end, line))
@@ -181,7 +191,14 @@ class Sections:
     def __contains__(self, name: str) -> bool:
         return name in self._spans
 
+    def unused_note(self, *noted: str) -> list[str]:
+        """On the sections that were not asked for, but for those that have a note of their own."""
+        return unused_note(
+            "Sections", [f"${name}" for name in self._spans if name not in {*self._used, *noted}]
+        )
+
     def _span(self, name: str) -> tuple[int, int, int]:
+        self._used.add(name)
         if name not in self:
             last = self._data.rstrip().count(b"\n") + 1
             raise InputError(f"line {last}: the file ends without a ${name} section; check that it is whole")

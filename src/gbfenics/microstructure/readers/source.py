@@ -96,6 +96,7 @@ class Reading:
 
     Attributes:
         cell_grains: The grain of each cell in the file, before any was split.
+        orientation_fault: Why the file's orientations do not fit its grains; no fault if others replace them.
         first_material: The grain id that DAMASK gives to the first entry of material.yaml in this format.
         neper_version: The mesh version, for a file from Neper.
         ids_in_names: For each grain the number in its name, if those are other ids that a table might mean.
@@ -111,12 +112,18 @@ class Reading:
     first_material: int | None = None
     neper_version: str | None = None
     ids_in_names: Integers | None = None
+    orientation_fault: str | None = None
 
     @classmethod
     def of(cls, microstructure: Microstructure, format: str) -> "Reading":
         """For a mesh that needs no conversion."""
         counts = {microstructure.cell_type: len(microstructure.cells)}
         return cls(format, microstructure, counts, microstructure.cell_grains, microstructure.bounding_box)
+
+    def own_orientations(self, path: object) -> GrainTable | None:
+        if self.orientation_fault:
+            raise InputError(f"{path}: {self.orientation_fault}")
+        return self.orientations
 
     def note(self, *notes: str) -> None:
         distinct = dict.fromkeys([*self.microstructure.notes, *notes])

@@ -17,7 +17,9 @@ from gbfenics.microstructure.readers.msh_sections import Sections
 from gbfenics.microstructure.readers.options import PathLike, TableOptions, as_path, refuse_options
 from gbfenics.microstructure.readers.source import Reading
 from gbfenics.microstructure.readers.table import read_table
-from gbfenics.text import read_bytes, read_text
+from gbfenics.text import read_bytes, read_text, within_file
+
+MAX_TABLE_BYTES = 256 * 1024**2
 
 
 def read_grain_table(path: PathLike, options: TableOptions, neper_version: str | None = None) -> GrainTable:
@@ -30,22 +32,28 @@ def read_grain_table(path: PathLike, options: TableOptions, neper_version: str |
         unwanted = {name: value for name, value in vars(options).items() if name not in allowed}
         refuse_options(path, unwanted, "states its own convention")
     if kind in MESHES:
-        table = read_mesh(path).orientations if kind in ("msh", "dream3d") else None
-        if table is None:
+        mesh = read_mesh(path) if kind in ("msh", "dream3d") else None
+        if mesh is None or (table := mesh.own_orientations(path)) is None:
             raise InputError(
                 f"{path}: is {MESHES[kind][0]} without orientations; give a text table or a material.yaml"
             )
+        if mesh.phases is not None:
+            table.notes.append(f"The phases in {path.name} are not used.")
         return table
-    text = read_text(path)
-    with located(f"{path}: "):
+    text = read_text(path, limit=MAX_TABLE_BYTES)
+    with within_file(path):
         if kind == "table":
             return read_table(text, options)
         if kind == "material":
             return damask.read_material(text)
         sections = Sections(text.encode())
         if "Groups" in sections and "ElsetOrientations" not in sections:
-            return neper.phases(sections)
-        return neper.orientations(sections, _neper_version(path, sections, neper_version), options.direction)
+            table = neper.phases(sections)
+        else:
+            version = _neper_version(path, sections, neper_version)
+            table = neper.orientations(sections, version, options.direction)
+        table.notes += sections.unused_note()
+        return table
 
 
 def read_orientation_table(
@@ -100,9 +108,10 @@ def _require_plain_ids(reading: Reading, table: GrainTable, first_id: int | None
 
 
 def use_phase_file(reading: Reading, path: PathLike) -> None:
-    data = read_bytes(as_path("phase_file", path))
-    with located(f"{path}: "):
-        table = neper.phases(Sections(data))
+    data = read_bytes(as_path("phase_file", path), limit=MAX_TABLE_BYTES)
+    with within_file(path):
+        table = neper.phases(sections := Sections(data))
+    table.notes += sections.unused_note()
     _take(reading, table, path)
 
 
@@ -128,7 +137,7 @@ def _take(reading: Reading, table: GrainTable, path: PathLike, first_id: int | N
 
 def use_own_tables(reading: Reading, path: PathLike, *, orientations: bool) -> None:
     """Use the phases that the mesh file holds, and if asked its orientations."""
-    for table in (reading.phases, reading.orientations if orientations else None):
+    for table in (reading.phases, reading.own_orientations(path) if orientations else None):
         if table is not None:
             _take(reading, table, path)
 

@@ -1,4 +1,4 @@
-"""VTK image files, as DAMASK writes its grids.
+"""VTK's XML images and rectilinear grids, as DAMASK writes its grids.
 
 VTK's own reader only logs damage to an array, and takes memory before any limit can be checked.
 """
@@ -6,29 +6,30 @@ VTK's own reader only logs damage to an array, and takes memory before any limit
 import base64
 import binascii
 import lzma
-import math
 import re
 import zlib
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 from xml.parsers import expat
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gbfenics.arrays import Floats
 from gbfenics.errors import InputError
-from gbfenics.microstructure.polycrystal import require_cell_count
-from gbfenics.microstructure.readers.grids import (
-    choose_array,
-    grid_reading,
-    require_distinct_planes,
-    whole_ids,
-)
 from gbfenics.microstructure.readers.lines import DAMAGED, Lines, quoted, real, whole
 from gbfenics.microstructure.readers.source import Reading
+from gbfenics.microstructure.readers.voids import VoidIds
+from gbfenics.microstructure.readers.vtk_grids import (
+    NOT_A_GRID,
+    StoredArray,
+    VtkGrid,
+    even_planes,
+    require_points,
+)
 from gbfenics.text import decode
 
-_USUAL_NAMES = ("material", "FeatureIds", "grain", "grains", "grain_id", "grain_ids", "GrainIds")
 _TYPES = {
     f"{name}{bits}": f"{code}{bits // 8}"
     for name, code in (("Int", "i"), ("UInt", "u"))
@@ -65,26 +66,46 @@ class _Tag:
         return choices[word]
 
 
-def read_vti(data: bytes, grain_array: str | None, void_id: int | None) -> Reading:
+def read_vti(data: bytes, grain_array: str | None, void_id: VoidIds) -> Reading:
     # Raw appended data are not XML, so they are cut off before parsing.
     appended = b""
     if marker := re.search(rb"(<AppendedData[^<>]*>)\s*_", data):
         data, appended = data[: marker.end(1)] + b"</AppendedData></VTKFile>", data[marker.end() :]
     tags = _parse(decode(data))
-    images, pieces = ([tag for tag in tags if tag.name == name] for name in ("ImageData", "Piece"))
+    images = [tag for tag in tags if tag.name in ("ImageData", "RectilinearGrid")]
     if tags[0].name != "VTKFile" or len(images) != 1:
-        raise InputError("is not a VTK image; save the voxels as ImageData (.vti), or the mesh as Gmsh .msh")
-    image = images[0]
+        raise InputError(NOT_A_GRID)
+    image, pieces = images[0], [tag for tag in tags if tag.name == "Piece"]
+    place = f"line {image.line}"
     extent = [whole(word, image.line) for word in image.words("WholeExtent", 6)]
     if len(pieces) != 1 or [whole(word, pieces[0].line) for word in pieces[0].words("Extent", 6)] != extent:
-        raise InputError(f"line {image.line}: the image is not one piece of its whole extent; save it as one")
-    shape = [high - low for low, high in zip(extent[::2], extent[1::2], strict=True)]
-    shape = shape if shape[2] else shape[:2]
-    if min(shape) < 1:
-        raise InputError(
-            f"line {image.line}: the extent holds no voxels; give a 3D grid, or one in the x-y plane"
-        )
-    require_cell_count(f"line {image.line}", math.prod(shape))
+        raise InputError(f"{place}: the image is not one piece of its whole extent; save it as one")
+    counts = [high - low + 1 for low, high in zip(extent[::2], extent[1::2], strict=True)]
+    require_points(place, counts)
+
+    def arrays(parent: str) -> list[tuple[str, StoredArray]]:
+        return [
+            (
+                tag.attributes.get("Name", ""),
+                StoredArray(f"line {tag.line}", partial(_values, tag, tags, appended)),
+            )
+            for tag in tags
+            if (tag.parent, tag.name) == (parent, "DataArray")
+        ]
+
+    if image.name == "ImageData":
+        origin, spacing = _geometry(image, extent[::2])
+    elif len(coordinates := arrays("Coordinates")) == 3:
+        origin, spacing = even_planes([array for _, array in coordinates], counts)
+    else:
+        raise InputError(f"{place}: the grid lacks its three arrays of coordinates; {DAMAGED}")
+    grid = VtkGrid(place, counts, origin, spacing, dict(arrays("CellData")), dict(arrays("PointData")))
+    reading = grid.reading("VTK image", grain_array, void_id)
+    reading.first_material = 0
+    return reading
+
+
+def _geometry(image: _Tag, first: list[int]) -> tuple[Floats, Floats]:
     origin, spacing, direction = (
         np.array([real(word, image.line) for word in image.words(key, count, default)])
         for key, count, default in (
@@ -93,27 +114,9 @@ def read_vti(data: bytes, grain_array: str | None, void_id: int | None) -> Readi
             ("Direction", 9, "1 0 0 0 1 0 0 0 1"),
         )
     )
-    origin, spacing = (origin + spacing * extent[::2])[: len(shape)], spacing[: len(shape)]
     if not np.allclose(direction, np.eye(3).ravel()):
         raise InputError(f"line {image.line}: the grid is turned; save it with its axes along x, y and z")
-    require_distinct_planes(origin, spacing, f"line {image.line}")
-
-    arrays = {
-        tag.attributes.get("Name", ""): tag
-        for tag in tags
-        if (tag.parent, tag.name) == ("CellData", "DataArray")
-    }
-    if not arrays:
-        raise InputError(
-            f"line {pieces[0].line}: there is no cell data; store the grain ids on cells, not on points"
-        )
-    name = choose_array(list(arrays), grain_array, _USUAL_NAMES, "grain_array")
-    values = _values(arrays[name], tags, appended, math.prod(shape))
-    ids = whole_ids(values, f"line {arrays[name].line}: {name}").reshape(shape, order="F")
-    reading = grid_reading("VTK image", ids, void_id, spacing=spacing, origin=origin)
-    reading.note(f"The grain ids are the cell array {name!r}.")
-    reading.first_material = 0
-    return reading
+    return origin + spacing * first, spacing
 
 
 def _parse(text: str) -> list[_Tag]:
@@ -156,12 +159,7 @@ def _values(array: _Tag, tags: list[_Tag], appended: bytes, count: int) -> NDArr
     values: NDArray[Any]
     if storage == "ascii":
         lines = Lines.of(text, array.line)
-        if dtype.kind == "f":
-            values = np.array(
-                [real(w, n) for t, n in zip(lines.texts, lines.numbers, strict=True) for w in t.split()]
-            )
-        else:
-            values = lines.all_integers()
+        values = lines.all_reals() if dtype.kind == "f" else lines.all_integers()
     else:
         header = np.dtype(order + root.choice("header_type", {"UInt32": "u4", "UInt64": "u8"}, "UInt32"))
         decompressor = (
@@ -174,10 +172,6 @@ def _values(array: _Tag, tags: list[_Tag], appended: bytes, count: int) -> NDArr
             raise InputError(
                 f"line {array.line}: the data of this array are damaged ({error}); {DAMAGED}"
             ) from None
-    if len(values) != count:
-        raise InputError(
-            f"line {array.line}: the array has {len(values):,} values for {count:,} voxels; {DAMAGED}"
-        )
     return values
 
 

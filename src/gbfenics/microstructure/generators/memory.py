@@ -1,0 +1,24 @@
+"""Refuses a mesh that cannot fit in memory, before it is built."""
+
+import resource
+
+from gbfenics.errors import InputError
+
+# Less than this is not worth importing psutil for.
+_TRIFLE = 50e6
+
+
+def require_free_memory(name: str, what: str, n_bytes: float) -> None:
+    """`n_bytes` must be a lower bound, so that nothing that would fit is refused."""
+    if n_bytes < _TRIFLE:
+        return
+    import psutil
+
+    free = psutil.virtual_memory().available
+    if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+        free = min(free, max(cap - psutil.Process().memory_info().vms, 0))
+    if n_bytes > free:
+        raise InputError(
+            f"{name}: {what} need at least {n_bytes / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB are "
+            "free; use a coarser mesh, or allow more memory"
+        )
