@@ -103,6 +103,33 @@ _top_S2, S2
 *End Assembly
 """
 
+# A box of 4 × 2 × 2 from two nodes and one element, in grains of half its height.
+ABAQUS_PATTERNS = """*Node
+1
+5, 4., 0., 0.
+*Ngen, nset=front
+1, 5
+*Ncopy, old set=front, new set=back, change number=20, shift
+0., 2., 0.
+*Nfill, nset=floor
+front, back, 2, 10
+*Ncopy, old set=floor, new set=roof, change number=200, shift
+, , 2.
+*Nfill
+floor, roof, 2, 100
+*Element, type=C3D8
+1, 1, 2, 12, 11, 101, 102, 112, 111
+*Elgen, elset=grain1
+1, 4, , , 2, 10, 4
+*Elcopy, old set=grain1, new set=grain2, element shift=8, shift nodes=100
+*Surface, name=skin
+grain2
+*Surface, name=lid
+grain2, S2
+*Surface, name=walls, combine=difference
+skin, lid
+"""
+
 MATERIAL = """phase:
   Steel: {lattice: cI}
   Copper: {lattice: cF}

@@ -1,7 +1,17 @@
 """Abaqus input files."""
 
+import numpy as np
 import pytest
-from readers.samples import ABAQUS, ABAQUS_MESH, area, assert_fills_its_box, volumes, write
+from readers.samples import (
+    ABAQUS,
+    ABAQUS_MESH,
+    ABAQUS_PATTERNS,
+    area,
+    assert_fills_its_box,
+    noted,
+    volumes,
+    write,
+)
 
 from gbfenics.errors import InputError
 from gbfenics.microstructure.readers import read_microstructure
@@ -101,9 +111,9 @@ def test_limits_on_includes(read, tmp_path, depth, width, fault):
         (ABAQUS_MESH.replace(", elset=all", ""), "line 16: the file ends without any element set"),
         (ABAQUS_MESH + "*Elset, elset=grain1\n10\n", "line 16: element 30 is in no grain"),
         (ABAQUS_MESH + GRAINS[:-2], "line 19: this set holds element 3,"),
-        (ABAQUS_MESH.replace("3, 2, 0, 0", "3, 2, 0") + GRAINS, "line 4: expected 4 numbers"),
+        (ABAQUS_MESH.replace("3, 2, 0, 0", "3, 2, 0, 0, 1, 1, 1, 1") + GRAINS, "line 4: expected 4 numbers"),
         (ABAQUS_MESH.replace("C3D8R", "CAX8"), "line 14: element type 'CAX8'"),
-        (ABAQUS_MESH + "*Ngen\n1, 9, 1\n", "line 17: .ngen is not read"),
+        (ABAQUS_MESH + "*Nmap, type=scale\n1, 9, 1\n", "line 17: .nmap is not read"),
         (ABAQUS_MESH + "*Elset, elset=a\na\n", "holds itself"),
     ],
     ids=range(11),
@@ -123,3 +133,110 @@ def test_a_file_cut_before_its_sets_is_no_single_crystal(read):
         read(ABAQUS_MESH)
     assert read(ABAQUS_MESH, grain_sets="all").n_grains == 1
     assert read(ABAQUS_MESH + "*Elset, elset=Grain5\nall\n").grain_ids.tolist() == [5]
+
+
+SURFACES = f"{ABAQUS_MESH}{GRAINS}*Surface, name=a\n10, S1\n10, S2\n*Surface, name=b\nall, S2\n"
+
+
+@pytest.mark.parametrize(
+    ("definition", "size"),
+    [
+        (", combine=union\na\nb", 3),
+        (", COMBINE=UNION\nA, b, a,", 3),
+        (", combine=intersection\na, b", 1),
+        (", combine=diff\na, b", 1),
+        (", combine=union\nt\n*Surface, name=t, combine=union\nb", 2),
+        ("\ng1", 5),
+        ("\ng1,\n30, S2", 6),
+        ("\n,", 10),
+    ],
+)
+def test_combined_surfaces_and_free_faces(read, definition, size):
+    grains = read(f"{SURFACES}*Surface, name=s{definition}\n")
+    assert (area(grains, "s"), len(grains.face_sets["s"])) == (pytest.approx(size), size)
+
+
+def test_surfaces_of_nodes_and_of_instances_combine(read):
+    own = "*Surface, name=p, type=node\n1, 0.5\n2\n*Surface, name=q, type=node\n2, 1.\n*End Part"
+    both = "*Surface, name=r, combine=difference\nBlock-1.p, Block-1.q\n*End Assembly"
+    grains = read(ABAQUS.replace("*End Part", own).replace("*End Assembly", both))
+    assert grains.points[grains.node_sets["r"]].round(12).tolist() == [[0, 1, 0]]
+    assert noted(grains, "Weights of nodes in surfaces that are not used: p.")
+
+
+def test_what_is_passed_over_is_noted(read):
+    rest = (
+        "*Surface, name=c, crop\nb\n0, 0, 0, 1, 1, 1\n*Surface, name=d, combine=union\na, c\n*Mpc\n*Cload\n"
+    )
+    grains = read(SURFACES + rest)
+    assert list(grains.face_sets) == ["a", "b"]
+    assert noted(grains, "were left out: c, d") and noted(grains, "not used: *mpc, *cload")
+
+
+def test_sets_of_seeds_are_grains_beside_those_of_materials(read):
+    sets = "".join(
+        f"*Elset, elset=Set-E-Seed-{n}\n{label}\n*Elset, elset=Set-E-Material-{1 - n}\nSet-E-Seed-{n}\n"
+        for n, label in enumerate((10, 30))
+    )
+    assert read(ABAQUS_MESH + sets).cell_grains.tolist() == [0, 1]
+
+
+def test_generated_nodes_and_elements(read):
+    grains = read(ABAQUS_PATTERNS)
+    assert_fills_its_box(grains)
+    assert (len(grains.cells), volumes(grains)) == (16, pytest.approx([8, 8]))
+    assert grains.points[grains.cells[grains.cell_grains == 2], 2].min() == 1
+    assert area(grains, "walls") == pytest.approx(12)
+    assert noted(grains, "taken as zero: line 2")
+    biased = read(ABAQUS_PATTERNS.replace("*Nfill\n", "*Nfill, bias=3\n"))
+    assert volumes(biased) == pytest.approx([12, 4])
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "fault"),
+    [
+        ("1, 5\n", "1, 5, 3\n", "line 5: steps of 3 do not lead"),
+        ("*Ngen,", "*Ngen, line=C,", "line 4: .ngen with line is not read"),
+        ("back, 2, 10", "back, 2, 5", "line 9: 2 steps of 5"),
+        ("floor, roof, 2", "floor, ceiling, 2", "line 13: there is no .nset 'ceiling'"),
+        ("1, 4, , ,", "1, 5, , ,", "line 18: an element to repeat is missing, defined twice"),
+        ("skin, lid", "skin, walls", "holds itself"),
+        ("skin, lid", "skin, cap", "line 24: there is no surface 'cap'"),
+    ],
+)
+def test_faults_in_patterns_and_surfaces(read, old, new, fault):
+    with pytest.raises(InputError, match=fault):
+        read(ABAQUS_PATTERNS.replace(old, new))
+
+
+@pytest.mark.parametrize(
+    ("system", "box"),
+    [
+        ("5, 0, 1", [[5, 0, 1], [7, 1, 2]]),
+        ("5, 0, 0, 5, 3, 9", [[4, 0, 0], [5, 2, 1]]),
+        ("0, 0, 0, 0, 0, 2\n3, 0, 1", [[0, 0, 0], [1, 1, 2]]),
+        ("5, 0, 1\n*System", [[0, 0, 0], [2, 1, 1]]),
+    ],
+)
+def test_local_axes(read, system, box):
+    np.testing.assert_allclose(
+        read(f"*System\n{system}\n{ABAQUS_MESH}{GRAINS}").bounding_box, box, atol=1e-12
+    )
+
+
+def test_cylindrical_coordinates(read):
+    nodes = "*Node, system=C\n1, 0, 0\n2, 2, 0\n3, 3, 90\n"
+    assert volumes(read(f"{nodes}*Element, type=CPE3, elset=grain1\n1, 1, 2, 3\n")) == pytest.approx([3])
+
+
+def test_keywords_and_parameters_may_be_cut_short(read):
+    text = ABAQUS_MESH.replace("*Element, type", "*Elem, ty") + GRAINS
+    assert len(read(f"{text}*Nset, ns=row,\n** a comment\n gen\n1, 6, 1\n").node_sets["row"]) == 6
+
+
+def test_the_sets_of_one_instance_stay_out_of_the_others(read):
+    instances = "".join(
+        f"*Instance, name=Grain-{n}, part=P\n0, {n}\n*Nset, nset=pin\n{n}\n*End Instance\n" for n in (1, 2)
+    )
+    grains = read(f"*Part, name=P\n{ABAQUS_MESH}*End Part\n*Assembly\n{instances}*End Assembly\n")
+    assert grains.points[grains.node_sets["Grain-1.pin"]].tolist() == [[0, 1, 0]]

@@ -14,6 +14,7 @@ import pytest
 from readers.samples import (
     ABAQUS,
     ABAQUS_MESH,
+    ABAQUS_PATTERNS,
     GEOM,
     IMAGE,
     MATERIAL,
@@ -104,6 +105,7 @@ MESHES = {
     ),
     "neper.msh": neper().encode(),
     "parts.inp": ABAQUS.encode(),
+    "patterns.inp": ABAQUS_PATTERNS.encode(),
     "grid.vti": vti().encode(),
     "ascii.vtk": legacy_vtk(),
     "binary.vtk": legacy_vtk(binary=True),

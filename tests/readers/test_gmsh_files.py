@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from readers.samples import (
+    HEXAHEDRA,
+    NODES,
     area,
     assert_fills_its_box,
     bunge,
@@ -72,6 +74,51 @@ def test_groups_that_are_not_grains(gmsh_bicrystal, tmp_path, version):
     assert read_microstructure(path, grain_sets="entities").grain_ids.tolist() == [1, 2]
     with pytest.raises(InputError, match="more than one grain"):
         read_microstructure(path, grain_sets=["grain*", "hard"])
+
+
+@pytest.mark.parametrize("incomplete", [0, 1])
+@pytest.mark.parametrize("order", [3, 5, 6])
+@pytest.mark.parametrize("cells", ["tetrahedra", "mixed"])
+def test_high_orders(gmsh_bicrystal, tmp_path, cells, order, incomplete):
+    gmsh = gmsh_bicrystal(cells=cells)
+    gmsh.option.setNumber("Mesh.SecondOrderIncomplete", incomplete)
+    gmsh.model.mesh.setOrder(order)
+    check_bicrystal(read_microstructure(saved(gmsh, tmp_path / "a.msh")))
+
+
+@pytest.mark.parametrize("binary", [0, 1])
+def test_parametric_nodes_of_version_2(gmsh_bicrystal, tmp_path, binary):
+    path = saved(gmsh_bicrystal(2), tmp_path / "a.msh", MshFileVersion=2.2, SaveParametric=1, Binary=binary)
+    check_bicrystal(read_microstructure(path))
+
+
+def test_version_1(gmsh_bicrystal, tmp_path):
+    grains = read_microstructure(saved(gmsh_bicrystal(), tmp_path / "a.msh", MshFileVersion=1))
+    assert (grains.grain_ids.tolist(), volumes(grains)) == ([4, 9], pytest.approx([1, 2]))
+    assert area(grains, "surface_4") == pytest.approx(3)
+
+
+def test_sections_may_repeat_and_unknown_ones_are_noted(tmp_path):
+    def cube(tag, labels, corners):
+        return (
+            section("PhysicalNames", 1, f'3 {tag} "grain {tag}"')
+            + section("Entities", "0 0 0 1", f"{tag} 0 0 0 2 1 1 1 {tag} 0")
+            + section(
+                "Nodes",
+                words(1, len(labels), min(labels), max(labels)),
+                words(3, tag, 0, len(labels)),
+                words(*labels),
+                *(words(*NODES[label - 1]) for label in labels),
+            )
+            + section("Elements", f"1 1 {tag} {tag}", f"3 {tag} 5 1", words(tag, *corners))
+        )
+
+    text = section("MeshFormat", "4.1 0 8") + cube(4, HEXAHEDRA[0], HEXAHEDRA[0])
+    text += cube(9, (3, 6, 9, 12), HEXAHEDRA[1]) + section("ElementData", 0) + section("Periodic", 0)
+    for content in (text, text + text):
+        grains = read_microstructure(write(tmp_path, "a.msh", content))
+        assert (grains.grain_ids.tolist(), volumes(grains)) == ([4, 9], pytest.approx([1, 1]))
+        assert noted(grains, "grain 4, grain 9") and noted(grains, "not used: $ElementData, $Periodic")
 
 
 def test_abaqus_export_of_gmsh(gmsh_bicrystal, tmp_path):

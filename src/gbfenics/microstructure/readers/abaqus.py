@@ -4,15 +4,19 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from gbfenics.errors import InputError
-from gbfenics.microstructure.readers.abaqus_cards import Card, read_cards
+from gbfenics.microstructure.readers.abaqus_cards import MESH_KEYWORDS, Card, read_cards
+from gbfenics.microstructure.readers.abaqus_frames import local_frame
 from gbfenics.microstructure.readers.abaqus_model import Instance, Model
 from gbfenics.microstructure.readers.abaqus_parts import Part
+from gbfenics.microstructure.readers.abaqus_patterns import PATTERNS, WRITE_OUT
+from gbfenics.microstructure.readers.abaqus_surfaces import Surfaces
 from gbfenics.microstructure.readers.conversion import convert
 from gbfenics.microstructure.readers.grain_sets import assign_grains
-from gbfenics.microstructure.readers.lines import DAMAGED, quoted
+from gbfenics.microstructure.readers.lines import DAMAGED, quoted, unused_note
 from gbfenics.microstructure.readers.source import Reading, SourceMesh
 
-_GENERATORS = ("ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy", "system")
+# These make or move nodes, so the mesh would be wrong without them.
+_OTHER_SOURCES = ("nmap", "import", "symmetricmodelgeneration")
 _OPENERS = ("part", "instance", "assembly")
 
 
@@ -28,13 +32,14 @@ def read_abaqus(path: Path, text: str, grain_sets: str | Sequence[str] | None) -
         )
     grains, notes = assign_grains(sets, model.cells, grain_sets)
     notes += model.notes
-    if any(
-        card.keyword in ("orientation", "material", "step", "boundary", "equation", "tie") for card in cards
-    ):
-        notes.append("The file's materials, orientations, constraints and steps are not used.")
+    known = (*MESH_KEYWORDS, "heading", "preprint")
+    notes += unused_note("Keywords", [f"*{card.keyword}" for card in cards if card.keyword not in known])
+    if any(card.keyword == "orientation" for card in cards):
+        notes.append("The file's own orientations are not used; give them as a table.")
     points = model.points if model.points[:, 2].any() else model.points[:, : model.coordinates]
     mesh = SourceMesh(points, model.cells, grains, notes=notes)
     model.add_named_sets(mesh)
+    Surfaces(model).add_to(mesh)
     return convert(mesh, "Abaqus input")
 
 
@@ -62,7 +67,7 @@ def _instances(cards: list[Card], last_line: int) -> list[Instance]:
                 raise InputError(f"{card.place}: there is no part {quoted(name)}; define it above this line")
             # An independent instance carries its own mesh, and its part is empty.
             part = parts[name.lower()].part
-            current = part if part.points else Part()
+            current = part.copy()
             _add_once(instances, card, Instance(card.required("name"), current, card))
         elif keyword.removeprefix("end") in _OPENERS and keyword.startswith("end"):
             if not opened or opened.pop().keyword != keyword[3:]:
@@ -75,12 +80,13 @@ def _instances(cards: list[Card], last_line: int) -> list[Instance]:
         elif keyword in ("nset", "elset"):
             current.add_set(card)
         elif keyword == "surface":
-            current.add_surface(card)
-        elif keyword in _GENERATORS and card.data:
-            raise InputError(
-                f"{card.place}: *{keyword} is not read; write every node and element out in "
-                "global coordinates"
-            )
+            current.surfaces.append(card)
+        elif keyword == "system":
+            current.frame = local_frame(card)
+        elif keyword in PATTERNS:
+            PATTERNS[keyword](current, card)
+        elif keyword in _OTHER_SOURCES:
+            raise InputError(f"{card.place}: *{keyword} is not read; {WRITE_OUT}")
     if opened:
         raise InputError(
             f"line {last_line}: the file ends inside the *{opened[-1].keyword} of "

@@ -1,13 +1,14 @@
 """An Abaqus input file as keywords with their data lines, includes followed."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from pathlib import Path
 
 from gbfenics.errors import InputError, located
-from gbfenics.microstructure.readers.lines import Lines
+from gbfenics.microstructure.readers.lines import DAMAGED, Lines, real
 from gbfenics.text import MAX_FILE_BYTES, read_text
 
 MAX_INCLUDE_DEPTH = 10
@@ -17,8 +18,32 @@ MAX_REPEATED_CHARACTERS = 1_000_000
 
 _STARRED = re.compile(r"^[ \t]*\*.*", re.MULTILINE)
 # A keyword line that ends in a comma goes on, unless data follow.
-_CONTINUED = re.compile(r"\n[ \t]*(?:[A-Za-z][\w ]*=|(?:generate|internal|unsorted)\b).*", re.IGNORECASE)
+_CONTINUED = re.compile(
+    r"(?:\n\*\*.*)*+\n[ \t]*((?:[A-Za-z][\w ]*=|(?:gen|generate|internal|unsorted|shift)[ \t]*(?:,|$)).*)",
+    re.IGNORECASE | re.MULTILINE,
+)
 _PARAMETER = re.compile(r'(?:"[^"]*"|[^,"])+')
+# The keywords that make a mesh, with their parameters. Abaqus lets either be cut short.
+MESH_KEYWORDS = {
+    "include": "input",
+    "part": "name",
+    "instance": "name part",
+    "assembly": "name",
+    "endpart": "",
+    "endinstance": "",
+    "endassembly": "",
+    "system": "",
+    "node": "input nset system",
+    "ngen": "line nset system",
+    "nfill": "bias nset singular twostep",
+    "ncopy": "changenumber multiple newset oldset pole reflect shift",
+    "element": "elset input type",
+    "elgen": "allnodes elset",
+    "elcopy": "elementshift newset oldset reflect shiftnodes",
+    "nset": "elset generate instance internal nset unsorted",
+    "elset": "elset generate instance internal unsorted",
+    "surface": "combine crop internal name type",
+}
 
 
 @dataclass(frozen=True)
@@ -49,6 +74,25 @@ class Card:
         if not self.parameters.get(name):
             raise InputError(f"{self.place}: *{self.keyword} lacks {name}=…; add it")
         return self.parameters[name]
+
+    def rows(self) -> list[tuple[str, list[str]]]:
+        """The place and the fields of each data line. An empty field keeps its position."""
+        return [
+            (f"{data.file}line {line}", [word.strip().strip('"') for word in text.rstrip(", \t").split(",")])
+            for data in self.data
+            for lines in [data.lines()]
+            for text, line in zip(lines.texts, lines.numbers.tolist(), strict=True)
+        ]
+
+
+def numbers(place: str, words: list[str], defaults: Sequence[float]) -> list[float]:
+    """As many numbers as there are defaults, which stand for fields that are empty or left out."""
+    words = [part for word in words for part in word.split() or [""]]
+    if len(words) > len(defaults):
+        raise InputError(f"{place}: expected at most {len(defaults)} numbers; {DAMAGED}")
+    file, _, line = place.rpartition("line ")
+    with located(file):
+        return [real(word, int(line)) if word else value for word, value in zip_longest(words, defaults)]
 
 
 def read_cards(path: Path, text: str) -> list[Card]:
@@ -82,8 +126,8 @@ class _Includes:
                 continue
             place, pieces = f"{file}line {line}", [statement]
             while pieces[-1].endswith(",") and (more := _CONTINUED.match(text, position)):
-                pieces.append(more[0].strip())
-                position, line = more.end(), line + 1
+                pieces.append(more[1].strip())
+                position, line = more.end(), line + more[0].count("\n")
             card = _card("".join(pieces), place)
             if card.keyword != "include":
                 yield card
@@ -133,8 +177,17 @@ class _Includes:
 
 def _card(statement: str, place: str) -> Card:
     keyword, _, rest = statement[1:].partition(",")
-    parameters = {}
+    keyword, parameters = "".join(keyword.lower().split()), {}
+    if len(keyword) > 3:
+        keyword = spelt_out(keyword, MESH_KEYWORDS)
     for parameter in _PARAMETER.findall(rest):
         name, _, value = parameter.partition("=")
-        parameters["".join(name.lower().split())] = value.strip().strip('"')
-    return Card("".join(keyword.lower().split()), parameters, place)
+        name = spelt_out("".join(name.lower().split()), MESH_KEYWORDS.get(keyword, "").split())
+        parameters[name] = value.strip().strip('"')
+    return Card(keyword, parameters, place)
+
+
+def spelt_out(word: str, choices: Iterable[str]) -> str:
+    """The only choice that starts with the word, or else the word."""
+    fitting = [choice for choice in choices if word and choice.startswith(word)]
+    return fitting[0] if len(fitting) == 1 else word

@@ -1,7 +1,8 @@
 """The nodes, elements and sets of one Abaqus part, or of a whole file without parts."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from gbfenics.errors import InputError
 from gbfenics.microstructure.polycrystal import require_cell_count
 from gbfenics.microstructure.readers import shapes
 from gbfenics.microstructure.readers.abaqus_cards import Card, Data
-from gbfenics.microstructure.readers.lines import DAMAGED, Lines, quoted, real, whole
+from gbfenics.microstructure.readers.lines import DAMAGED, Lines, quoted, whole
 from gbfenics.microstructure.readers.source import Block
 
 _SOLIDS = {
@@ -24,9 +25,12 @@ _SOLIDS = {
 }
 # Gmsh and meshio write plane meshes as shells, membranes or rigid facets.
 _SOLID_TYPE = re.compile(
-    r"(?:(?P<solid>[DAQ]?C3D)|CPEG?|CPS|[DA]C2D|S|STRI|M3D|R3D)(?P<nodes>[0-9]{1,2})[A-Z]*5?"
+    r"(?:(?P<solid>[DAQE]?C3D|SC|CSS)|CPEG?|CPS|[DA]C2D|S|STRI|M3D|R3D)(?P<nodes>[0-9]{1,2})[A-Z]*5?"
 )
-_OTHER_TYPE = re.compile(r"COH|T[23]D|B[23][123]|R2D|CONN|SPRING|DASHPOT|MASS|ROTARY|GK|GAP|SFM|DCOUP")
+_OTHER_TYPE = re.compile(
+    r"COH|T[23]D|B[23][123]|R2D|RB[23]D|CONN|SPRING|DASHPOT|MASS|ROTARY|GK|GAP|SFM|DCOUP|PIPE|ELBOW|FRAME|"
+    r"JOINT|HEATCAP|DC1D"
+)
 
 
 @dataclass(frozen=True)
@@ -63,30 +67,67 @@ class Part:
     blocks: list[Block] = field(default_factory=list)
     other_elements: list[tuple[str, Integers]] = field(default_factory=list)
     sets: dict[str, dict[str, NamedSet]] = field(default_factory=lambda: {"nset": {}, "elset": {}})
-    # The name of a surface, and for each row its place, the set or label, and the side (None for nodes).
-    surfaces: list[tuple[str, list[tuple[str, str, str | None]]]] = field(default_factory=list)
+    surfaces: list[Card] = field(default_factory=list)
+    short_lines: list[str] = field(default_factory=list)
+    # The axes, as columns, and the origin in which *System has nodes given.
+    frame: tuple[Floats, Floats] | None = None
     n_cells: int = 0
 
     def named(self, kind: str, name: str) -> NamedSet:
         return self.sets[kind].setdefault(name.lower(), NamedSet(name))
 
+    def copy(self) -> "Part":
+        """For an instance, whose own sets must not reach the others. The arrays are shared."""
+        lists: dict[str, Any] = {
+            key: list(value) for key, value in vars(self).items() if isinstance(value, list)
+        }
+        sets = {
+            kind: {key: NamedSet(one.name, [*one.members], [*one.references]) for key, one in named.items()}
+            for kind, named in self.sets.items()
+        }
+        return replace(self, sets=sets, **lists)
+
     def add_nodes(self, card: Card) -> None:
-        if card.parameters.get("system", "r").lower() != "r":
-            raise InputError(f"{card.place}: only rectangular coordinates are read; write x, y and z")
+        system = card.parameters.get("system", "r").lower()[:1]
+        if system not in ("r", "c"):
+            raise InputError(
+                f"{card.place}: only rectangular and cylindrical coordinates are read; write x, y, z"
+            )
         for data in card.data:
             with data.located():
                 lines = _numbers_only(data, blank="0")
                 if not len(lines):
                     continue
-                # Past the coordinates may come the direction of a normal.
-                width = int(np.median(lines.widths())) - 1
-                labels, values = lines.labelled_reals(width if width in (2, 3, 6) else 3)
-            self.coordinates = max(self.coordinates, min(values.shape[1], 3))
-            self.node_labels.append(labels)
-            self.node_lines.append((data.file, lines.numbers))
-            self.points.append(np.pad(values, ((0, 0), (0, 1)))[:, :3])
-            if name := card.parameters.get("nset"):
-                self.named("nset", name).members.append(Members(card.place, None, labels))
+                labels, points = self._coordinates(lines, data.file)
+            if system == "c":
+                radius, angle = points[:, 0], np.radians(points[:, 1])
+                points = np.column_stack([radius * np.cos(angle), radius * np.sin(angle), points[:, 2]])
+            if self.frame is not None:
+                points = points @ self.frame[0].T + self.frame[1]
+            self.store_nodes(labels, points, data.file, lines.numbers)
+            self.add_members("nset", card.parameters.get("nset"), card.place, labels)
+
+    def _coordinates(self, lines: Lines, file: str) -> tuple[Integers, Floats]:
+        """Coordinates that are left out are zero. Past them may come the direction of a normal."""
+        labels, points = np.zeros(len(lines), dtype=np.int64), np.zeros((len(lines), 3))
+        by_width = lines.by_width()
+        full = min(by_width[-1][0], 4)
+        for width, rows in by_width:
+            labels[rows], values = lines[rows].labelled_reals(width - 1 if width <= 7 else 3)
+            points[rows, : width - 1] = values[:, :3]
+            if width < full:
+                self.short_lines += [f"{file}line {line}" for line in lines.numbers[rows]]
+        self.coordinates = max(self.coordinates, full - 1)
+        return labels, points
+
+    def store_nodes(self, labels: Integers, points: Floats, file: str, lines: Integers) -> None:
+        self.node_labels.append(labels)
+        self.node_lines.append((file, lines))
+        self.points.append(points)
+
+    def add_members(self, kind: str, name: str | None, place: str, labels: Integers) -> None:
+        if name:
+            self.named(kind, name).members.append(Members(place, None, labels))
 
     def add_elements(self, card: Card) -> None:
         kind = card.required("type").upper()
@@ -102,8 +143,7 @@ class Part:
                     labels = table[:, 0]
                     self.blocks.append(Block(solid[0], table[:, 1:], labels, numbers, data.file))
                     self.n_cells += len(table)
-            if name := card.parameters.get("elset"):
-                self.named("elset", name).members.append(Members(card.place, None, labels))
+            self.add_members("elset", card.parameters.get("elset"), card.place, labels)
 
     def add_set(self, card: Card) -> None:
         named = self.named(card.keyword, card.required(card.keyword))
@@ -117,19 +157,10 @@ class Part:
                 elif not re.search(r"[^0-9,\s]", data.text):
                     named.members.append(Members(card.place, instance, _numbers_only(data).all_integers()))
                 else:
+                    rows = replace(card, data=[data]).rows()
                     named.references += [
-                        (place, instance, word) for place, words in _words(data) for word in words
+                        (place, instance, word) for place, words in rows for word in words if word
                     ]
-
-    def add_surface(self, card: Card) -> None:
-        kind = card.parameters.get("type", "element").lower()
-        if kind in ("element", "node"):
-            rows = [row for data in card.data for row in _words(data)]
-            sides = [
-                (place, words[0], "".join(words[1:2]).upper() if kind == "element" else None)
-                for place, words in rows
-            ]
-            self.surfaces.append((card.required("name"), sides))
 
 
 def _solid_type(kind: str, place: str) -> tuple[shapes.Shape, int] | None:
@@ -150,14 +181,6 @@ def _numbers_only(data: Data, blank: str = "") -> Lines:
     """The lines with blanks for commas. An empty field between commas stands for `blank`."""
     text = re.sub(r",[ \t]*(?=,[ \t,]{0,20}[-+.0-9])", f",{blank}", data.text) if blank else data.text
     return Lines.of(text.replace(",", " "), data.first_line)
-
-
-def _words(data: Data) -> list[tuple[str, list[str]]]:
-    lines = data.lines()
-    rows = [[word.strip().strip('"') for word in text.split(",") if word.strip()] for text in lines.texts]
-    return [
-        (f"{data.file}line {line}", words) for line, words in zip(lines.numbers, rows, strict=True) if words
-    ]
 
 
 def _first_numbers(lines: Lines) -> Integers:
@@ -198,29 +221,3 @@ def _runs(lines: Lines) -> Integers:
             )
         runs.append(run)
     return np.array(runs, dtype=np.int64).reshape(-1, 3)
-
-
-def placement(card: Card) -> tuple[Floats, Floats]:
-    """The matrix and shift of an instance: it is moved first, and then turned about an axis."""
-    from scipy.spatial.transform import Rotation
-
-    rows = []
-    for data in card.data:
-        lines = _numbers_only(data, blank="0")
-        with data.located():
-            rows += [
-                [real(word, n) for word in text.split()]
-                for text, n in zip(lines.texts, lines.numbers, strict=True)
-            ]
-    if [len(row) for row in rows] not in ([], [2], [3], [2, 7], [3, 7]):
-        raise InputError(
-            f"{card.place}: expected a translation, then perhaps an axis and an angle; {DAMAGED}"
-        )
-    shift = np.array([*rows[0], 0][:3] if rows else [0, 0, 0], dtype=np.float64)
-    if len(rows) < 2:
-        return np.eye(3), shift
-    start, end, angle = np.array(rows[1][:3]), np.array(rows[1][3:6]), np.radians(rows[1][6] % 360)
-    if not (length := np.linalg.norm(end - start)):
-        raise InputError(f"{card.place}: the axis of rotation has no length; give two different points")
-    matrix = Rotation.from_rotvec((end - start) / length * angle).as_matrix()
-    return matrix, matrix @ (shift - start) + start

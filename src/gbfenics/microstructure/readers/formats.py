@@ -27,13 +27,12 @@ _REFUSED_TEXT = {
     r"^object 1 class gridpositions|^\*\* *(Total header lines|Grain ID File)": PRISMS,
     r"\A\*\*\*tes[sr]": "is a Neper tessellation, not a mesh; mesh it with neper -M and give the .msh file",
     r"\Aversion https://git-lfs": "is a Git LFS pointer, not the data; fetch it with git lfs pull",
-    r"\A\$NOD\b": "is in Gmsh format 1, which is not read; save the mesh as version 2.2 or 4.1",
     r"\A<(!DOCTYPE )?html": "is a web page, not the data; download the raw file",
 }
 _TEXT = {
     "vtk": r"\A# *vtk DataFile",
     "geom": r"\A[0-9]+[ \t]+head(er)?\b(?=(?s:.*)^[ \t]*(grid|resolution)[ \t]+[abc][ \t])",
-    "msh": r"^[ \t]*\$(MeshFormat|Nodes|Elements)\b",
+    "msh": r"^[ \t]*\$(MeshFormat|Nodes|Elements|NOD)\b",
     "neper": r"\A\$(MeshVersion|ElsetOrientations|ElementOrientations|Groups)\b",
     "vti": r"\A<(\?xml|VTKFile|!--)",
     "abaqus": r"^[ \t]*\*[ \t]*(heading|node|element|part|include|preprint)\b",

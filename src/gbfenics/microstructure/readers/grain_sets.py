@@ -16,7 +16,7 @@ from gbfenics.microstructure.readers.source import Block, place_among
 
 _NUMBER = re.compile(r"[0-9]{1,15}")
 _GRAIN_NUMBER = re.compile(r"grain[ _-]?([0-9]{1,15})", re.IGNORECASE)
-_GRAIN_WORDS = re.compile(r"grain|^poly\*|^face\*|cr[iy]stal|korn|feature")
+_GRAIN_WORDS = re.compile(r"grain|^poly\*|^face\*|cr[iy]stal|korn|feature|seed")
 _OTHER_WORDS = re.compile(r"phase|part(ition)?\W?\*$|layer")
 
 

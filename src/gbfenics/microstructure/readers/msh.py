@@ -1,9 +1,10 @@
-"""Gmsh files of versions 2.2 and 4.1, as text or binary.
+"""Gmsh files of versions 1, 2 and 4.1, as text or binary.
 
 Gmsh and meshio read these too, but neither names the line of a fault, and Gmsh runs a file that
 it does not recognise as a script.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -16,7 +17,7 @@ from gbfenics.microstructure.readers import neper
 from gbfenics.microstructure.readers.conversion import convert
 from gbfenics.microstructure.readers.gmsh_mesh import GmshMesh, Tagged, element_type
 from gbfenics.microstructure.readers.labels import Labels, joined
-from gbfenics.microstructure.readers.lines import DAMAGED, groups, quoted, whole
+from gbfenics.microstructure.readers.lines import DAMAGED, Lines, groups, quoted
 from gbfenics.microstructure.readers.msh_sections import (
     BinarySection,
     Section,
@@ -29,6 +30,8 @@ from gbfenics.microstructure.readers.source import Block, Reading
 type Nodes = tuple[Integers, Floats, Integers | None]
 type Physicals = dict[tuple[int, int], list[int]]
 
+_NAME = re.compile(r"(?:([0-3])\s+)?(-?[0-9]{1,15})\s+(\S.*)")
+
 
 def read_msh(data: bytes, grain_sets: str | Sequence[str] | None, ids_from: str | None) -> Reading:
     if ids_from is not None:
@@ -38,22 +41,21 @@ def read_msh(data: bytes, grain_sets: str | Sequence[str] | None, ids_from: str 
     sections = Sections(data)
     version = gmsh_version(sections)
     old = version != "4.1"
-    section = sections.numbers("Nodes")
-    labels, points, lines = _nodes_2(section) if old else _nodes_4(section)
-    section.finish()
+    labels, points, lines = _nodes(sections, version)
     node_labels = Labels(labels)
     if (row := node_labels.repeated()) is not None:
         place = "$Nodes" if lines is None else f"line {lines[row]}"
         raise InputError(f"{place}: node {labels[row]} was defined before; {DAMAGED}")
 
-    section = sections.numbers("Elements")
-    if not old:
-        elements = _elements_4(section, _physicals(sections))
-    elif isinstance(section, TextSection):
-        elements = _text_elements_2(section)
-    else:
-        elements = _binary_elements_2(section)
-    section.finish()
+    physicals, elements = {} if old else _physicals(sections), []
+    for section in sections.every("ELM" if version == "1.0" else "Elements"):
+        if not old:
+            elements += _elements_4(section, physicals)
+        elif isinstance(section, TextSection):
+            elements += _text_elements_2(section)
+        else:
+            elements += _binary_elements_2(section)
+        section.finish()
 
     from_neper = neper.wrote(sections)
     mesh = GmshMesh(points, node_labels, elements, _names(sections), repeats=old)
@@ -66,6 +68,7 @@ def read_msh(data: bytes, grain_sets: str | Sequence[str] | None, ids_from: str 
         reading.ids_in_names = mesh.ids_in_names(grains.dimension, grains.grain_ids)
     if from_neper:
         neper.add_grain_tables(sections, reading)
+    reading.note(*sections.unused_note(*neper.NOTED if from_neper else ()))
     return reading
 
 
@@ -94,16 +97,44 @@ def _require_total(section: Section, header: str, announced: int, found: int) ->
 
 
 def _names(sections: Sections) -> dict[tuple[int, int], str]:
-    if "PhysicalNames" not in sections:
-        return {}
-    section, names = sections.text("PhysicalNames"), {}
-    for _ in range(section.row("z")[0]):
-        words = section.text().split(maxsplit=2)
-        if len(words) < 3:
-            raise InputError(f"{section.place}: expected a dimension, a tag and a name; {DAMAGED}")
-        names[whole(words[0], section.line), whole(words[1], section.line)] = words[2].strip('"')
-    section.finish()
+    names = {}
+    for section in sections.every("PhysicalNames") if "PhysicalNames" in sections else ():
+        for _ in range(section.row("z")[0]):
+            if not (match := _NAME.fullmatch(section.text())):
+                raise InputError(f"{section.place}: expected a dimension, a tag and a name; {DAMAGED}")
+            # Version 2.0 gives no dimension.
+            for dimension in [int(match[1])] if match[1] else range(4):
+                names[dimension, int(match[2])] = match[3].strip('"')
+        section.finish()
     return names
+
+
+def _nodes(sections: Sections, version: str) -> Nodes:
+    name = "NOD" if version == "1.0" else "ParametricNodes" if "ParametricNodes" in sections else "Nodes"
+    read = _nodes_4 if version == "4.1" else _parametric_nodes_2 if name == "ParametricNodes" else _nodes_2
+    parts = []
+    for section in sections.every(name):
+        parts.append(read(section))
+        section.finish()
+    labels, points, lines = zip(*parts, strict=True)
+    numbered = [numbers for numbers in lines if numbers is not None]
+    return joined(list(labels)), np.vstack(points), joined(numbered) if numbered else None
+
+
+def _parametric_nodes_2(section: Section) -> Nodes:
+    """After its coordinates, each node has the dimension and tag of its entity, and its place on it."""
+    count = _count_line(section, "nodes")
+    if isinstance(section, TextSection):
+        lines = section.take(count)
+        plain = Lines([" ".join(text.split()[:4]) for text in lines.texts], lines.numbers)
+        return *plain.labelled_reals(3), lines.numbers
+    labels, points = [], []
+    for _ in range(count):
+        labels += section.values("i", 1)
+        points += section.values("d", 3)
+        dimension, _ = section.values("i", 2)
+        section.values("d", dimension if dimension in (1, 2) else 0)
+    return np.array(labels, dtype=np.int64), section.checked(np.array(points).reshape(-1, 3)), None
 
 
 def _nodes_2(section: Section) -> Nodes:
@@ -123,6 +154,9 @@ def _text_elements_2(section: TextSection) -> list[Tagged]:
     for width, rows in lines.by_width():
         part = lines[rows]
         table = part.integers(max(width, 4))
+        if section.name == "ELM":
+            # Version 1 has two tags and then the count of nodes, where version 2 counts the tags first.
+            table = np.insert(np.delete(table, slice(4, 5), axis=1), 2, 2, axis=1)
         for same in groups(table[:, 1]):
             code = int(table[same[0], 1])
             count = element_type(code, f"line {part.numbers[same[0]]}")[1]
@@ -184,11 +218,10 @@ def _tagged(code: int, table: Integers, lines: Integers | None) -> Tagged:
 
 def _physicals(sections: Sections) -> Physicals:
     """The physical tags of each entity, by dimension and tag."""
-    if "Entities" not in sections:
-        return {}
-    physicals = _entities(sections.numbers("Entities"), partitioned=False)
-    if "PartitionedEntities" in sections:
-        section = sections.numbers("PartitionedEntities")
+    physicals: Physicals = {}
+    for section in sections.every("Entities") if "Entities" in sections else ():
+        physicals |= _entities(section, partitioned=False)
+    for section in sections.every("PartitionedEntities") if "PartitionedEntities" in sections else ():
         section.row("z")
         for _ in range(section.row("z")[0]):
             section.values("i", 2)

@@ -22,7 +22,7 @@ from gbfenics.microstructure.readers.lines import (
 from gbfenics.text import decode
 
 _BINARY_HEAD = re.compile(rb"\$MeshFormat\s+\S+[ \t]+1[ \t]+([48])[ \t\r]*\n(.{4})", re.DOTALL)
-_BINARY_SECTIONS = ("Entities", "PartitionedEntities", "Nodes", "Elements")
+_BINARY_SECTIONS = ("Entities", "PartitionedEntities", "Nodes", "ParametricNodes", "Elements")
 _START = re.compile(rb"\s*\$(\w+)[ \t\r]*(?:\n|\Z)")
 _SPACE = re.compile(rb"\s*")
 
@@ -77,8 +77,15 @@ class TextSection:
         return self.take(1).integers(len(kinds))[0].tolist()
 
     def table(self, kind: str, count: int, width: int) -> tuple[NDArray[Any], Integers | None]:
-        lines = self.take(count)
-        return lines.reals(width) if kind == "d" else lines.integers(width), lines.numbers
+        ahead = self.lines[self._next : self._next + 1]
+        if count > 1 and len(ahead) and ahead.widths()[0] == count * width:
+            # Line breaks mean nothing to Gmsh, and some writers put a whole block on one line.
+            numbers, shape = np.repeat(ahead.numbers, count), (count, width)
+            lines, width = self.take(1), count * width
+        else:
+            lines, shape = self.take(count), (count, width)
+            numbers = lines.numbers
+        return (lines.reals(width) if kind == "d" else lines.integers(width)).reshape(shape), numbers
 
     def finish(self) -> None:
         if self._next < len(self.lines):
@@ -173,7 +180,7 @@ class Sections:
                     f"line {line}: expected the $Name of a section, found {quoted(text)}; {DAMAGED}"
                 )
             name = start[1].decode()
-            closing = re.compile(rb"\$End" + start[1] + rb"(?!\w)").search(data, start.end())
+            closing = re.compile(rb"\$E(?:nd|ND)" + start[1] + rb"(?!\w)").search(data, start.end())
             if closing is None:
                 lines = data.rstrip().count(b"\n") + 1
                 last = f"byte {len(data):,}" if self._types else f"line {lines}"
@@ -197,28 +204,35 @@ class Sections:
             "Sections", [f"${name}" for name in self._spans if name not in {*self._used, *noted}]
         )
 
-    def _span(self, name: str) -> tuple[int, int, int]:
-        self._used.add(name)
+    def every(self, name: str) -> Iterator[Section]:
+        """Each section of this name, since Gmsh lets them repeat."""
+        for start, end, line in self._distinct(name):
+            body = self._data[start:end]
+            binary = self.binary and name in _BINARY_SECTIONS
+            yield BinarySection(name, body, start, self._types) if binary else TextSection(name, body, line)
+
+    def text(self, name: str) -> TextSection:
+        (start, end, line), *others = self._distinct(name)
+        if others:
+            raise InputError(f"line {others[0][2] - 1}: a second ${name} section; save one mesh in a file")
+        return TextSection(name, self._data[start:end], line)
+
+    def _distinct(self, name: str) -> list[tuple[int, int, int]]:
+        """Without exact copies, which a file gains with each view that Gmsh appends to it."""
         if name not in self:
             last = self._data.rstrip().count(b"\n") + 1
             raise InputError(f"line {last}: the file ends without a ${name} section; check that it is whole")
-        first, *others = self._spans[name]
-        if others:
-            raise InputError(f"line {others[0][2] - 1}: a second ${name} section; save one mesh in a file")
-        return first
-
-    def text(self, name: str) -> TextSection:
-        start, end, line = self._span(name)
-        return TextSection(name, self._data[start:end], line)
-
-    def numbers(self, name: str) -> Section:
-        if not self.binary or name not in _BINARY_SECTIONS:
-            return self.text(name)
-        start, end, _ = self._span(name)
-        return BinarySection(name, self._data[start:end], start, self._types)
+        self._used.add(name)
+        spans = self._spans[name]
+        bodies: dict[object, tuple[int, int, int]] = {}
+        for span in spans:
+            bodies.setdefault(memoryview(self._data)[span[0] : span[1]] if len(spans) > 1 else None, span)
+        return list(bodies.values())
 
 
 def gmsh_version(sections: Sections) -> str:
+    if "NOD" in sections and "MeshFormat" not in sections:
+        return "1.0"
     section = sections.text("MeshFormat")
     version = real(section.text().split()[0], section.line)
     if not (2 <= version < 3 or version == 4.1):

@@ -16,6 +16,8 @@ from gbfenics.microstructure.readers.source import Reading, SourceMesh
 
 # Meshes from before the $MeshVersion section follow the rules of this version.
 UNVERSIONED = "2.2"
+# Sections that are not used, and have a note of their own.
+NOTED = ("ElementOrientations", "Periodicity")
 _SECTIONS = ("MeshVersion", "NSets", "Fasets", "ElsetOrientations", "ElementOrientations", "Groups")
 _DESCRIPTORS = {
     "rodrigues": "rodrigues",
