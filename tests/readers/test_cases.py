@@ -129,10 +129,11 @@ def test_notes_tell_which_orientations_are_used(read):
         (CASE.replace("bunge_deg", "bunge"), "orientations.descriptor: .*did you mean"),
         (CASE.replace("two.phase", "none"), "mesh.phase_file: .*no such file"),
         (CASE.replace("data/two", "data\\two"), "mesh.path: .*forward slashes"),
+        (f"```toml\n{CASE}```\n", "remove the lines of ```"),
         (CASE.replace("scale = 10", "phases = [1, 2]"), "mesh.phases: .*phase_file"),
         (from_file("two.msh", '[orientations]\nfile = "data/two.phase"'), "holds phases and no orientations"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_faults_name_the_key(read, case, fault):
     with pytest.raises(InputError, match=fault):

@@ -32,6 +32,8 @@ def _hint(text: str, message: str) -> str:
     line = text.split("\n")[int(place[1]) - 1].strip()[:100] if place else ""
     if re.search("[“”‘’−–\u00a0]", line):
         return f"retype the quotes, minus signs and spaces of {line!r} as plain ones"
+    if line.startswith("```"):
+        return "remove the lines of ``` that came with the pasted text"
     if "\\" in line:
         return f"write the path in {line!r} with forward slashes"
     if re.search(r"=\s*-?\d+,\d", line):

@@ -112,9 +112,8 @@ def _compose(text: str) -> Any:
         root = yaml.compose(text, loader)
     except yaml.MarkedYAMLError as error:
         line = min(error.problem_mark.line + 1 if error.problem_mark else 1, text.rstrip().count("\n") + 1)
-        raise InputError(
-            f"line {line}: is not valid YAML ({error.problem}); mend it, indenting with spaces"
-        ) from None
+        mend = "remove the lines of ```" if "```" in text else "mend it, indenting with spaces"
+        raise InputError(f"line {line}: is not valid YAML ({error.problem}); {mend}") from None
     except yaml.reader.ReaderError as error:
         line = text.encode()[: error.position].count(b"\n") + 1
         raise InputError(f"line {line}: holds a control character; remove it") from None

@@ -30,7 +30,7 @@ _REFUSED_TEXT = {
     r"\A<(!DOCTYPE )?html": "is a web page, not the data; download the raw file",
 }
 _TEXT = {
-    "vtk": r"\A# *vtk DataFile",
+    "vtk": r"\A#\s*vtk\sDataFile",
     "geom": r"\A[0-9]+[ \t]+head(er)?\b(?=(?s:.*)^[ \t]*(grid|resolution)[ \t]+[abc][ \t])",
     "msh": r"^[ \t]*\$(MeshFormat|Nodes|Elements|NOD)\b",
     "neper": r"\A\$(MeshVersion|ElsetOrientations|ElementOrientations|Groups)\b",

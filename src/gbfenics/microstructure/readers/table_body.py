@@ -173,6 +173,10 @@ def require_regular(table: Table, options: TableOptions) -> None:
         short = len(cells) < table.width and (
             spaced or not table.header or len(re.findall(r"[,;|\t]", row.text)) < table.width - 1
         )
+        if short and row.text.count('"') % 2:
+            raise InputError(
+                f"line {row.line}: a quoted cell runs over the end of the line; remove its line break"
+            )
         if short or len(cells) > table.width:
             raise InputError(
                 f"line {row.line}: expected {table.width} cells as in line "

@@ -20,6 +20,7 @@ _PASTED = re.compile(
     r'\s*(?:(?P<name>"?[A-Za-z_][\w.]*"?)\s*[=:]\s*)?(?:(?:np\.|numpy\.)?array)?'
     r"(?P<rows>[][(){}0-9eE+\-.,;\s]*)"
 )
+_WITHIN_A_ROW = re.compile(r"^[^][(){}0-9]*[0-9][^][(){}]*[\[({]|\([0-9.]+\)")
 _SEVERAL_ROWS = re.compile(r"[0-9.](,? +|,[^;]*,)[-+.0-9]")
 # Word processors put dashes for minus signs; invisible marks come with pasted text.
 _PLAIN = str.maketrans(
@@ -65,6 +66,8 @@ def split_rows(text: str) -> list[Row]:
             content = content[: note.start()]
         for part in [content] if mark else _without_brackets(content):
             cells = [cell.strip("'\" ") for cell in _cells(part)]
+            if "[" in part:
+                cells = [bare if is_number(bare := cell.strip("[] ")) else cell for cell in cells]
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
@@ -79,7 +82,8 @@ def _without_brackets(content: str) -> list[str]:
     if not _BRACKET.search(content):
         return [content]
     pasted = _PASTED.fullmatch(_NUMPY_SCALAR.sub(r"\1", content))
-    if pasted is None:
+    # Brackets that open in mid-row belong to a cell; accountants write (12.5) for a negative number.
+    if pasted is None or _WITHIN_A_ROW.search(pasted["rows"]):
         return [content]
     # MATLAB ends a row with a semicolon, where a spreadsheet would end a cell.
     rows = [row.strip(" \t,;") for row in _BRACKET.split(pasted["rows"])]
