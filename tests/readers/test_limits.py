@@ -76,7 +76,8 @@ GENERATED = {
     "2D voronoi": ("voronoi", {"size": [1, 1], "cell_size": 1, **GRAINS}, LIMIT),
     "voxel voronoi": ("voxel_voronoi", {"size": 1, "cells": 100, **GRAINS}, LIMIT),
     "fine voronoi": ("voronoi", {"size": 1, "n_grains": 2, "cell_size": 0.007, "seed": 1}, MEMORY),
-    "box": ("box", {"size": 1, "grains": [50, 50, 40], "cells_per_grain": 5}, MEMORY),
+    "box": ("box", {"size": 1, "grains": [50, 50, 40], "cells_per_grain": 1}, LIMIT),
+    "fine box": ("box", {"size": 1, "grains": [5, 5, 4], "cells_per_grain": 50}, MEMORY),
     "bicrystal": ("bicrystal", {"size": 1, "cells_per_grain": 210}, MEMORY),
     "orientations": ("random", {"count": 10**10, "seed": 1}, LIMIT),
 }

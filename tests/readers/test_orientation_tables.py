@@ -195,7 +195,7 @@ def test_columns_by_number_and_by_name(read):
             {"descriptor": "bunge_deg"},
             "line 2: '.12.75.'",
         ),
-        ('phi1,Phi,phi2,note,n\n10,20,30,"a\nb",1\n', {}, "line 2: .* line break"),
+        ('phi1,Phi,phi2,note,n\n10,20,30,"one\ntwo",1\n', {}, "line 2: .* line break"),
         ("B 4\n" + BARE, {}, "line 4: the table ends after 3 rows"),
     ],
     ids=lambda value: value[:30] if isinstance(value, str) else "",

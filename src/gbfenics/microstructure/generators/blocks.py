@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from gbfenics.errors import InputError, require_number
 from gbfenics.microstructure.generators.axes import Counts, Lengths, counts, dimension_of, lengths
 from gbfenics.microstructure.generators.grid import checked_split
+from gbfenics.microstructure.generators.limits import require_grain_count
 from gbfenics.microstructure.generators.voxels import voxels
 from gbfenics.microstructure.polycrystal import Microstructure
 
@@ -37,6 +38,7 @@ def box(
     block = counts("cells_per_grain", cells_per_grain, dimension)
     extent = lengths("size", size, dimension)
     checked_split("grains", layout, cell_type)
+    require_grain_count("grains", math.prod(layout))
     checked_split("cells_per_grain", [n * m for n, m in zip(layout, block, strict=True)], cell_type)
 
     numbers = np.arange(1, math.prod(layout) + 1).reshape(layout, order="F")

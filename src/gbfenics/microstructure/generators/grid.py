@@ -7,7 +7,7 @@ import numpy as np
 
 from gbfenics.arrays import Floats, Integers
 from gbfenics.errors import require_choice
-from gbfenics.microstructure.generators.memory import require_free_memory
+from gbfenics.microstructure.generators.limits import require_free_memory
 from gbfenics.microstructure.polycrystal import require_cell_count
 
 # The cells that fill one voxel, by its corners. All simplices share its main diagonal (Kuhn's split),

@@ -10,15 +10,14 @@ from gbfenics.crystal.orientations import checked_orientations
 from gbfenics.errors import InputError, require_count, require_number
 from gbfenics.microstructure.generators.axes import Counts, Lengths, counts, dimension_of, lengths
 from gbfenics.microstructure.generators.grid import checked_split, grid_points
-from gbfenics.microstructure.generators.memory import require_free_memory
+from gbfenics.microstructure.generators.limits import MAX_GRAINS, require_free_memory, require_grain_count
 from gbfenics.microstructure.generators.meshing import mesh_tessellation
 from gbfenics.microstructure.generators.seeds import regular_tessellation, spacing
 from gbfenics.microstructure.generators.voxels import voxels
 from gbfenics.microstructure.polycrystal import MAX_CELLS, Microstructure
 
 MAX_ASPECT = 10_000
-# Time sets these: placing the seeds takes minutes at the first, and meshing them in 3D longer at the second.
-MAX_GRAINS = 50_000
+# Time sets this: meshing a thousand grains in 3D already takes minutes.
 MAX_GRAINS_IN_TETRAHEDRA = 10_000
 # A lower bound: the corners of each cell, in gmsh and in the arrays that it returns.
 BYTES_PER_CELL = 100
@@ -104,11 +103,7 @@ def _rounded(ratio: float) -> float:
 
 def _check_grains(n_grains: int, most: int, seed: int, orientations: ArrayLike | None) -> None:
     require_count("n_grains", n_grains)
-    if n_grains > most:
-        raise InputError(
-            f"n_grains: {n_grains:,} grains are past the limit of {most:,}; give fewer, or read a mesh "
-            "from another tool"
-        )
+    require_grain_count("n_grains", n_grains, most)
     require_count("seed", seed, at_least=0)
     if orientations is not None and (given := len(checked_orientations(orientations))) != n_grains:
         raise InputError(f"orientations: {given} given for {n_grains} grains; give one for each grain")

@@ -8,7 +8,7 @@ import numpy as np
 
 from gbfenics.arrays import Floats, Integers
 from gbfenics.errors import InputError
-from gbfenics.microstructure.generators.memory import require_free_memory
+from gbfenics.microstructure.generators.limits import require_free_memory
 from gbfenics.microstructure.polycrystal import MAX_CELLS, require_cell_count
 from gbfenics.microstructure.readers.abaqus_cards import Card, numbers
 from gbfenics.microstructure.readers.abaqus_frames import placement

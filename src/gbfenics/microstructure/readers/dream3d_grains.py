@@ -10,7 +10,7 @@ import numpy as np
 from gbfenics.arrays import Flags, Floats, Integers
 from gbfenics.crystal.symmetry import mean_orientations, misorientation_deg
 from gbfenics.errors import InputError
-from gbfenics.microstructure.generators.memory import require_free_memory
+from gbfenics.microstructure.generators.limits import require_free_memory
 from gbfenics.microstructure.polycrystal import MAX_CELLS
 from gbfenics.microstructure.readers.descriptors import FULL_TURN, GRAIN_SHAPE, convention, to_matrices
 from gbfenics.microstructure.readers.grain_table import GrainTable

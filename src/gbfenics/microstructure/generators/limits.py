@@ -1,11 +1,20 @@
-"""Refuses a mesh that cannot fit in memory, before it is built."""
+"""Refuses a mesh of too many grains, or one that cannot fit in memory, before it is built."""
 
 import resource
 
 from gbfenics.errors import InputError
 
+MAX_GRAINS = 50_000
 # Less than this is not worth importing psutil for.
 _TRIFLE = 50e6
+
+
+def require_grain_count(name: str, count: int, most: int = MAX_GRAINS) -> None:
+    if count > most:
+        raise InputError(
+            f"{name}: {count:,} grains are past the limit of {most:,}; give fewer, or read a mesh from "
+            "another tool"
+        )
 
 
 def require_free_memory(name: str, what: str, n_bytes: float) -> None:
