@@ -103,6 +103,33 @@ _top_S2, S2
 *End Assembly
 """
 
+# A box of 4 × 2 × 2 from two nodes and one element, in grains of half its height.
+ABAQUS_PATTERNS = """*Node
+1
+5, 4., 0., 0.
+*Ngen, nset=front
+1, 5
+*Ncopy, old set=front, new set=back, change number=20, shift
+0., 2., 0.
+*Nfill, nset=floor
+front, back, 2, 10
+*Ncopy, old set=floor, new set=roof, change number=200, shift
+, , 2.
+*Nfill
+floor, roof, 2, 100
+*Element, type=C3D8
+1, 1, 2, 12, 11, 101, 102, 112, 111
+*Elgen, elset=grain1
+1, 4, , , 2, 10, 4
+*Elcopy, old set=grain1, new set=grain2, element shift=8, shift nodes=100
+*Surface, name=skin
+grain2
+*Surface, name=lid
+grain2, S2
+*Surface, name=walls, combine=difference
+skin, lid
+"""
+
 MATERIAL = """phase:
   Steel: {lattice: cI}
   Copper: {lattice: cF}
@@ -131,6 +158,28 @@ def vti(image=IMAGE):
 <DataArray type="Int64" Name="material" format="binary">
 {base64.b64encode(header).decode()}{base64.b64encode(packed).decode()}
 </DataArray></CellData></Piece></ImageData></VTKFile>
+"""
+
+
+def legacy_vtk(image=IMAGE, binary=False):
+    head = f"# vtk DataFile Version 2.0\n\n{'BINARY' if binary else 'ASCII'}\nDATASET STRUCTURED_POINTS\n"
+    head += f"DIMENSIONS {words(*np.add(image.shape, 1))}\nORIGIN 1 2 3\nSPACING 0.5 2 3\n"
+    head += f"CELL_DATA {image.size}\nSCALARS grain short\nLOOKUP_TABLE default\n"
+    ids = image.ravel(order="F")
+    return head.encode() + (ids.astype(">i2").tobytes() if binary else words(*ids).encode())
+
+
+GEOM = """5 header
+made for the tests
+grid a 2 c 4 b 3
+size x 1 y 6 z 12
+origin x 1 y 2 z 3
+homogenization 1
+1 2 2  # a comment
+8 of 3
+4 to 1
+1 to 3
+2 2 1 1 3 3
 """
 
 

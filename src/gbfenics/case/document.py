@@ -10,9 +10,17 @@ from gbfenics.text import read_text
 
 Table = dict[str, Any]
 
+MAX_CASE_BYTES = 16 * 1024**2
+# The parser's time and memory grow with the square of the parts of a dotted key.
+MAX_KEY_PARTS = 100
+_DEEP_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{MAX_KEY_PARTS}}}""")
+
 
 def read_document(path: Path) -> Table:
-    text = read_text(path)
+    text = read_text(path, limit=MAX_CASE_BYTES)
+    if deep := _DEEP_KEY.search(text):
+        line = text.count("\n", 0, deep.start()) + 1
+        raise InputError(f"{path}: line {line}: a key is past the limit of {MAX_KEY_PARTS} parts; shorten it")
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -24,6 +32,8 @@ def _hint(text: str, message: str) -> str:
     line = text.split("\n")[int(place[1]) - 1].strip()[:100] if place else ""
     if re.search("[“”‘’−–\u00a0]", line):
         return f"retype the quotes, minus signs and spaces of {line!r} as plain ones"
+    if line.startswith("```"):
+        return "remove the lines of ``` that came with the pasted text"
     if "\\" in line:
         return f"write the path in {line!r} with forward slashes"
     if re.search(r"=\s*-?\d+,\d", line):
