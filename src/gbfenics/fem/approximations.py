@@ -24,6 +24,11 @@ class Approximations:
         self._tiles: VertexTiles | None = None
         self._diagonal = self._unknowns.create_vector()
 
+    @property
+    def thin_cells(self) -> str | None:
+        model = self._potential.model
+        return model.microstructure.cell_type if model.layers else None
+
     def elastic_matrix(self) -> PETSc.Mat:
         """The displacement block, with the rigid-body motions as its near null space."""
         unknowns, nodes = self._unknowns, self._unknowns.displacement_nodes

@@ -128,7 +128,9 @@ class Dissipation(Integral):
 
     def linearise(self) -> None:
         state = self._state().reshape(*self._stored_rows.shape, *self._state_shape)
-        measure, slope, curvature, coupling = np.split(state, np.arange(3) - 2 - self._uses_total + state.shape[-1], axis=-1)
+        measure, slope, curvature, coupling = np.split(
+            state, np.arange(3) - 2 - self._uses_total + state.shape[-1], axis=-1
+        )
         norm = np.sqrt(_dot(measure, measure) + float(self._smoothing) ** 2)
         primal, secant = measure / norm, slope / norm
         excess = np.maximum(curvature, LEAST_CURVATURE * secant) - secant

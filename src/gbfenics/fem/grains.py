@@ -101,7 +101,9 @@ class Grains:
         wrap = literal if _has_cubic_systems(lattice) else constant
         directions, normals, lines = (wrap(rows.round(15) + 0.0) for rows in vectors)
         shear, poisson = self.material.elasticity.isotropic_average()
-        return MaterialPoint(strain, slip, slip_gradient, directions, normals, lines, shear, poisson, constant)
+        return MaterialPoint(
+            strain, slip, slip_gradient, directions, normals, lines, shear, poisson, constant
+        )
 
     def _slip(self, field: Expr) -> Expr:
         return ufl.as_vector([field[k] for k in range(self._dimension, len(field))])
@@ -168,7 +170,15 @@ class Grains:
         layout = SlipLayout(dofs[:, None], self.slip_nodes[:, None])
         quadratic = self.material.has_quadratic_dissipation
         return Dissipation(
-            patch, rule, space, layout, None, potentials, is_quadratic=quadratic, diagonal_share=share, uses_total=self.material.has_latent_hardening,
+            patch,
+            rule,
+            space,
+            layout,
+            None,
+            potentials,
+            is_quadratic=quadratic,
+            diagonal_share=share,
+            uses_total=self.material.has_latent_hardening,
         )
 
     def start_step(self, accumulated: Floats) -> None:
@@ -220,7 +230,9 @@ class Grains:
         if self._gradient_matrices is None:
             self._system = self.patch.constant(np.zeros(self.material.lattice.n_systems))
             change, point = fem.Function(self._scalars), self._field_point(self._totals)
-            point = replace(point, slip_gradient=point.slip_gradient + ufl.outer(self._system, ufl.grad(change)))
+            point = replace(
+                point, slip_gradient=point.slip_gradient + ufl.outer(self._system, ufl.grad(change))
+            )
             energy = self.material.energies(point)["defect_energy"] * self._dx
             self._gradient_form = compile_form(ufl.derivative(ufl.derivative(energy, change), change))
         elif self.material.has_quadratic_energy:
@@ -234,7 +246,9 @@ class Grains:
             self._system.value = unit
             matrix.set_value(0)
             fem.assemble_matrix(matrix, self._gradient_form)
-            self._gradient_matrices.append((sparse.csr_array(matrix.to_scipy(), copy=True), places[:, system].copy()))
+            self._gradient_matrices.append(
+                (sparse.csr_array(matrix.to_scipy(), copy=True), places[:, system].copy())
+            )
         return self._gradient_matrices
 
 

@@ -35,7 +35,9 @@ class Nodes:
         """A row for each row of weights, whose first axis runs along `cells`."""
         columns = np.broadcast_to(self.cells[cells, None].astype(np.int32), weights.shape)
         starts = np.arange(0, weights.size + 1, weights.shape[-1], dtype=np.int32)
-        matrix = sparse.csr_array((weights.ravel(), columns.flatten(), starts), (len(starts) - 1, len(self.places)))
+        matrix = sparse.csr_array(
+            (weights.ravel(), columns.flatten(), starts), (len(starts) - 1, len(self.places))
+        )
         matrix.eliminate_zeros()
         return matrix
 
@@ -96,7 +98,8 @@ class ModalEnergy(QuadraticEnergy):
             # The relief minimises W, so it drops out of the derivative.
             strain += self._relief(modes.normals.reshape(-1, 3), elasticity, strain)
         variables = ufl.variable(strain), ufl.variable(twist)
-        stiffness, shear_modulus = map(patch.constant, (elasticity.matrix, elasticity.isotropic_average()[0]))
+        stiffness = patch.constant(elasticity.matrix)
+        shear_modulus = patch.constant(elasticity.isotropic_average()[0])
         density = elastic_energy(stiffness, variables[0]) + shear_modulus * ufl.dot(*[variables[1]] * 2) / 2
         changes = strain_and_twist(ufl.TestFunction(self._field.function_space))
         action = sum(ufl.dot(ufl.diff(density, x), dx) for x, dx in zip(variables, changes, strict=True))
@@ -165,7 +168,9 @@ class ModalEnergy(QuadraticEnergy):
             gradients = self._gradients[4 * start : 4 * (start + len(part))]
             variables = sparse.kron(gradients, sparse.eye_array(3), "csr") @ turns
             if size > N_MOTIONS:
-                slips = sparse.kron(self._values[start : start + len(part)], sparse.eye_array(size - N_MOTIONS))
+                slips = sparse.kron(
+                    self._values[start : start + len(part)], sparse.eye_array(size - N_MOTIONS)
+                )
                 rows = np.arange(len(part) * size)
                 rows = np.hstack([r.reshape(len(part), -1) for r in np.split(rows, [variables.shape[0]])])
                 variables = sparse.block_diag([variables, slips], "csr")[rows.ravel()]

@@ -56,6 +56,10 @@ class Model:
         return cells >= len(self.own_mesh.cells) * self.refinement**self.microstructure.dimension
 
     @property
+    def n_layer_cells(self) -> int:
+        return int(self.in_layers(np.arange(len(self.microstructure.cells))).sum())
+
+    @property
     def own_mesh(self) -> Microstructure:
         """The user's."""
         return self.given or self.microstructure
@@ -89,7 +93,9 @@ class Model:
     def cell_size(self) -> float:
         """Away from the layers."""
         mesh = self.own_mesh
-        return self._size_of_one_in(len(mesh.cells) / CELLS_IN_A_CUBE.get(mesh.cell_type, 1)) / self.refinement
+        return (
+            self._size_of_one_in(len(mesh.cells) / CELLS_IN_A_CUBE.get(mesh.cell_type, 1)) / self.refinement
+        )
 
     @property
     def shear_modulus(self) -> float:

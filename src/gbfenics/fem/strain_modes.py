@@ -47,7 +47,9 @@ def strain_modes(patch: Patch, degree: int, in_layers: Flags) -> StrainModes:
 
 def _modes(patch: Patch, degree: int, cells: slice, in_layers: Flags) -> tuple[Floats, ...]:
     rule, corners = patch.gauss_rule(), patch.points[patch.cells[cells]]
-    linear, shapes = (basix.ufl.element("P", patch.cell_type, d).tabulate(1, rule.points) for d in (1, degree))
+    linear, shapes = (
+        basix.ufl.element("P", patch.cell_type, d).tabulate(1, rule.points) for d in (1, degree)
+    )
     tangents = linear[1:].swapaxes(0, 1) @ corners[:, None]
     metric = tangents @ tangents.mT
     weights = np.sqrt(np.linalg.det(metric)) * rule.weights

@@ -130,7 +130,9 @@ class Integral:
         matrix.assemble()
         starts, columns, values = matrix.getValuesCSR()
         matrix.destroy()
-        return [(sparse.csr_array((values, columns, starts), shape=(len(starts) - 1,) * 2), self.space.places)]
+        return [
+            (sparse.csr_array((values, columns, starts), shape=(len(starts) - 1,) * 2), self.space.places)
+        ]
 
     @cached_property
     def _matrix_form(self) -> fem.Form:

@@ -13,7 +13,7 @@ import numpy as np
 
 from gbfenics.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 TOP_FILES = ("summary.json", "history.csv", "grains.csv", "boundaries.csv", "fields.pvd", "boundaries.pvd")
 FOLDER_PATTERNS = {

@@ -5,12 +5,14 @@ counts only once `latest.json` names it, and the one before is removed only then
 """
 
 import json
+import os
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 
 from gbfenics.arrays import Floats, Integers
 from gbfenics.errors import InputError
@@ -18,6 +20,7 @@ from gbfenics.fem.potential import Potential
 from gbfenics.parallel import together
 from gbfenics.results.files import append_text, read_json, replacing, write_json, write_text
 from gbfenics.results.recorder import Row
+from gbfenics.solver.settings import DISCRETISATIONS
 
 NUMBERS = ("time", "bulk_dissipation", "peak_energy")
 NODAL = ("totals", "rates", "accumulated")
@@ -32,6 +35,23 @@ class _Entities:
     n_owned: int
     places: Integers
     arrays: tuple[str, ...]
+
+
+def latest_record(directory: Path, comm: MPI.Comm) -> dict[str, Any] | None:
+    """Collective. What names the checkpoint in a result folder, in today's format; None if there is none."""
+    path = directory / "checkpoint" / "latest.json"
+    with together(comm):
+        record = read_json(path) if os.path.exists(path) else None
+        if record is not None:
+            try:
+                if record["format_version"] == 1:
+                    record["problem"]["solver"] |= {"discretisation": "textbook", "layers": []}
+                is_known = record["problem"]["solver"]["discretisation"] in DISCRETISATIONS
+            except (KeyError, TypeError):
+                is_known = False
+            if not (is_known and {"step", "ranks", "field_steps", *NUMBERS} <= record.keys()):
+                raise InputError(f"{path}: it is damaged; {START_OVER}")
+    return record
 
 
 class Checkpoints:
@@ -82,17 +102,6 @@ class Checkpoints:
         text = "".join(json.dumps(row) + "\n" for row in history[self._rows_saved :])
         (append_text if self._rows_saved else write_text)(self._folder / "history.jsonl", text, durable=True)
         self._rows_saved = len(history)
-
-    def latest(self) -> dict[str, Any] | None:
-        path = self._folder / "latest.json"
-        with together(self._comm):
-            record = read_json(path) if path.exists() else None
-            if (
-                record is not None
-                and not {"step", "ranks", "field_steps", "problem", *NUMBERS} <= record.keys()
-            ):
-                raise InputError(f"{path}: it is damaged; {START_OVER}")
-        return record
 
     def restore(self, record: dict[str, Any]) -> tuple[list[Row], dict[int, float]]:
         """Fills the potential's state, and returns the history and the times of the fields."""

@@ -33,17 +33,24 @@ class Console:
                 print(text.encode(encoding, "replace").decode(encoding), flush=True)
 
     def introduce(self, model: Model, n_unknowns: int, n_ranks: int) -> None:
-        microstructure = model.microstructure
+        microstructure = model.own_mesh
         self.say(
             f"{n_unknowns:,} unknowns on {n_ranks} rank{'s' * (n_ranks > 1)}: "
             f"{microstructure.n_grains:,} grains, {len(microstructure.cells):,} {microstructure.cell_type} "
-            f"cells, displacement degree {model.displacement_degree}"
+            f"cells, displacement degree {model.displacement_degree}, {model.discretisation} discretisation"
         )
         lengths = dict.fromkeys(material.length_scale for material in model.materials)
         named = " and ".join(
             "set by your own energy" if length is None else f"{length:.4g}" for length in lengths
         )
         self.say(f"length scale {named}, grain size {model.grain_size:.4g}, cell size {model.cell_size:.4g}")
+        if model.layers:
+            thicknesses = ", ".join(f"{thickness:.3g}" for thickness in model.layers)
+            self.say(
+                f"added {model.n_layer_cells:,} cells where slip is resisted, in layers of {thicknesses}"
+            )
+        if model.smooth_normals is not None:
+            self.say("the boundaries are stepped, and were given smooth normals and areas")
 
     @contextmanager
     def progress(self, done: int, total: int) -> Iterator[Callable[[str], None]]:

@@ -17,7 +17,7 @@ LONGEST_LIST = 108
 
 
 def describe(model: Model, conditions: Conditions, solver: Solver, resistances: Floats) -> dict[str, Any]:
-    microstructure, load = model.microstructure, conditions.load
+    microstructure, load = model.own_mesh, conditions.load
     return {
         "mesh": {
             "cell_type": microstructure.cell_type,
@@ -33,6 +33,8 @@ def describe(model: Model, conditions: Conditions, solver: Solver, resistances: 
         "material": plain(model.materials[0] if len(model.materials) == 1 else model.materials),
         "grain_boundary": plain(model.boundary_law) | {"resistances": _fingerprint(resistances)},
         "solver": {
+            "discretisation": model.discretisation,
+            "layers": [float(f"{thickness:.8g}") for thickness in model.layers],
             "dissipation_quadrature": model.dissipation_quadrature,
             "displacement_degree": model.displacement_degree,
             "smoothing": solver.smoothing,

@@ -17,6 +17,7 @@ from petsc4py import PETSc
 
 from gbfenics.errors import ConvergenceError, InputError
 from gbfenics.fem.conditions import Conditions
+from gbfenics.fem.discretisation import coarseness
 from gbfenics.fem.model import Model
 from gbfenics.fem.potential import Potential
 from gbfenics.fem.subdomain import Subdomain
@@ -25,7 +26,7 @@ from gbfenics.results.files import read_json, write_json
 from gbfenics.results.recorder import Recorder
 from gbfenics.results.settings import Output
 from gbfenics.simulation import folder
-from gbfenics.simulation.checkpoints import Checkpoints
+from gbfenics.simulation.checkpoints import Checkpoints, latest_record
 from gbfenics.simulation.console import Console
 from gbfenics.simulation.description import describe, differences, plain
 from gbfenics.simulation.stepping import NO_WORK, Stepper
@@ -67,6 +68,8 @@ class Run:
         self._checkpointed = -1
 
     def execute(self, restart: bool, console: Console, notes: list[str], case: dict[str, Any] | None) -> None:
+        if reason := coarseness(self._potential.model, self._conditions):
+            notes = [*notes, f"The mesh is coarse: {reason}. Measure the error with `gbfenics converge`."]
         self._notes, self._case = list(notes), case
         resumed = self._restore() if restart else None
         console.introduce(self._potential.model, self._n_unknowns, self._comm.size)
@@ -87,7 +90,7 @@ class Run:
             stepper.newton.destroy()
 
     def _restore(self) -> tuple[list[dict[str, float]], dict[int, float]] | None:
-        if (record := self._checkpoints.latest()) is None:
+        if (record := latest_record(self._directory, self._comm)) is None:
             with together(self._comm):
                 summary = self._directory / "summary.json"
                 if summary.exists() and read_json(summary).get("steps_done"):
@@ -156,7 +159,7 @@ class Run:
         )
 
     def _write_summary(self, status: str) -> None:
-        history = self._recorder.history
+        history, model = self._recorder.history, self._potential.model
         solver = plain(vars(self._solver)) | self._problem["solver"]
         seconds = dict(Counter(STOPWATCH.seconds) - self._seconds_before)
         summary = {
@@ -164,6 +167,12 @@ class Run:
             "steps_done": max(len(history) - 1, 0),
             "steps": len(self._times) - 1,
             "unknowns": self._n_unknowns,
+            "discretisation": {
+                "name": model.discretisation,
+                "layers": list(model.layers),
+                "layer_cells": model.n_layer_cells,
+                "smooth_normals": model.smooth_normals is not None,
+            },
             "ranks": self._comm.size,
             **{name: sum(row[name] for row in history) for name in NO_WORK},
             "seconds": {

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,9 +20,11 @@ from gbfenics.laws.material import Material
 from gbfenics.laws.trial import require_sound_laws
 from gbfenics.loads import Load
 from gbfenics.microstructure.polycrystal import Microstructure
+from gbfenics.parallel import together
 from gbfenics.results.result import Result
 from gbfenics.results.settings import Output
 from gbfenics.simulation import folder
+from gbfenics.simulation.checkpoints import latest_record
 from gbfenics.simulation.console import Console
 from gbfenics.simulation.memory import require_memory
 from gbfenics.simulation.run import Run
@@ -140,9 +143,16 @@ class Simulation:
             raise InputError("restart: it continues the results that overwrite would replace; choose one")
         if not (restart or overwrite):
             folder.require_vacant(path, self._comm)
+        model, record = self._model, latest_record(path, self._comm) if restart else None
+        if record is not None and self._solver.discretisation is None:
+            model = replace(model, discretisation=record["problem"]["solver"]["discretisation"])
         with threadpool_limits(1):
             with located(self._source):
-                model, conditions = discretise(self._model, self._conditions, self._solver.layers, self._refinement)
+                with together(self._comm):
+                    model, conditions = discretise(
+                        model, self._conditions, self._solver.layers, self._refinement
+                    )
+                require_memory(model, self._solver.linear_solver, self._comm)
                 run = Run(model, conditions, self._solver, self._output, self._comm, path)
             with folder.claimed(path, self._comm):
                 if not (restart or overwrite):

@@ -10,6 +10,8 @@ from gbfenics.solver.slip_block import SlipBlock
 
 # Below this many displacements, a factorisation is quicker than multigrid.
 SMALL = 6000
+# The same with thin cells, whose soft modes slow multigrid, and which add little to a factor.
+SMALL_WITH_LAYERS = {"hexahedron": SMALL, "tetrahedron": 500_000, "quadrilateral": 10**6, "triangle": 10**6}
 
 CHOLESKY: dict[str, object] = {"pc_type": "cholesky"}
 MULTIGRID = {
@@ -17,6 +19,13 @@ MULTIGRID = {
     "pc_gamg_coarse_eq_limit": 600,
     "mg_levels_ksp_max_it": 2,
     "mg_coarse_pc_type": "bjacobi",
+}
+# Unlike Jacobi's method, an incomplete factor smooths across a thin cell.
+ACROSS_LAYERS = {
+    "mg_fine_pc_type": "bjacobi",
+    "mg_fine_sub_pc_type": "icc",
+    "mg_fine_ksp_max_it": 1,
+    "pc_gamg_threshold": 0.01,
 }
 
 
@@ -83,8 +92,11 @@ class BlockPreconditioner:
 
     def __init__(self, problem: Problem, matrices: Matrices, options: Options) -> None:
         elastic, self._split = matrices.elastic_matrix(), matrices.n_displacements
+        small, multigrid = SMALL, MULTIGRID
+        if matrices.thin_cells is not None:
+            small, multigrid = SMALL_WITH_LAYERS[matrices.thin_cells], MULTIGRID | ACROSS_LAYERS
         self._elastic = MatrixInverse(
-            elastic, options, "elastic", CHOLESKY if elastic.size[0] < SMALL else MULTIGRID
+            elastic, options, "elastic", CHOLESKY if elastic.size[0] < small else multigrid
         )
         self._slips = SlipBlock(problem, matrices)
 

@@ -38,6 +38,10 @@ class Matrices(Protocol):
 
     n_displacements: int
 
+    @property
+    def thin_cells(self) -> str | None:
+        """The type of the cells in layers, if there are any."""
+
     def elastic_matrix(self) -> PETSc.Mat: ...
     def vertex_blocks(self) -> list[Floats]: ...
     def gradient_stiffness(self) -> Operator: ...

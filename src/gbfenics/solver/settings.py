@@ -7,6 +7,7 @@ import numpy as np
 
 from gbfenics.errors import InputError, finite_array, require_choice, require_count, require_number
 
+DISCRETISATIONS = ("accurate", "textbook")
 MOST_LAYERS = 20
 
 
@@ -42,7 +43,7 @@ class Solver:
 
     def __post_init__(self) -> None:
         if self.discretisation is not None:
-            require_choice("discretisation", self.discretisation, ("accurate", "textbook"))
+            require_choice("discretisation", self.discretisation, DISCRETISATIONS)
         if not isinstance(self.layers, bool):
             self._check_layers()
         require_choice("dissipation_quadrature", self.dissipation_quadrature, ("nodal", "gauss"))
@@ -62,7 +63,9 @@ class Solver:
 
     def _check_layers(self) -> None:
         if np.isscalar(self.layers):
-            raise InputError(f"layers: {self.layers!r} does not fit; give true, false or a list of thicknesses")
+            raise InputError(
+                f"layers: {self.layers!r} does not fit; give true, false or a list of thicknesses"
+            )
         thicknesses = finite_array("layers", self.layers, (None,))
         if (thicknesses <= 0).any() or len(thicknesses) > MOST_LAYERS:
             raise InputError(f"layers: give up to {MOST_LAYERS} thicknesses above 0, such as [0.5, 1.5]")

@@ -109,7 +109,7 @@ class _Lining:
         for face, on_face in zip(self._faces, self._on_faces, strict=True):
             # A vertex that slides over the rim of a face, or along a line of held nodes, would change it.
             inside = on_face[self._rail_sides]
-            flat = rails.spread(1.0 * inside)[rails.owners]
+            flat = rails.spread(inside.astype(np.float64))[rails.owners]
             beside = ~inside & (np.vecdot(np.matvec(flat, rails.normals), rails.normals) > 0.9)
             beside &= ~self._sides.between_grains[self._rail_sides]
             is_held[rails.owners[beside]] = True
@@ -127,7 +127,9 @@ class _Lining:
         moves = self._lifts.any(axis=1) | (not self._is_simplex)
         columns = np.repeat(self._fan_vertices[None], len(depths) + 1, axis=0)
         columns[1:, moves] = n_old + np.arange(len(depths) * moves.sum()).reshape(-1, len(depths)).T
-        shrunk = np.where(self._fans < 0, mesh.cells.ravel(), columns[-1, self._fans]).reshape(mesh.cells.shape)
+        shrunk = np.where(self._fans < 0, mesh.cells.ravel(), columns[-1, self._fans]).reshape(
+            mesh.cells.shape
+        )
         thin, bases, signs = self._fill(columns)
         require_cell_count("layers", len(shrunk) + len(thin))
 

@@ -31,7 +31,9 @@ def refine(sides: Sides, parts: int) -> Descent:
     lies_in = in_side[children[:, sides.corners]].all(axis=2)
     parents = sides.facets.reshape(len(old.cells), -1)[:, lies_in.argmax(axis=2)]
     parents = np.where(lies_in.any(axis=2), parents, -1).ravel()
-    return Descent.of(sides, points, cells, np.arange(len(old.cells)).repeat(len(children)), parents, supports)
+    return Descent.of(
+        sides, points, cells, np.arange(len(old.cells)).repeat(len(children)), parents, supports
+    )
 
 
 def _pattern(dimension: int, n_corners: int, parts: int) -> tuple[Integers, Integers]:

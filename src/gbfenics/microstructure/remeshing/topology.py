@@ -82,7 +82,9 @@ def find_rows(rows: Integers, table: Integers) -> Integers:
 
 def groups(count: int, first: Integers, second: Integers) -> Integers:
     """A number for each of `count` things, shared by those that a chain of links joins."""
-    links = sparse.coo_array((np.ones(first.size, dtype=bool), (first.ravel(), second.ravel())), (count, count))
+    links = sparse.coo_array(
+        (np.ones(first.size, dtype=bool), (first.ravel(), second.ravel())), (count, count)
+    )
     return connected_components(links, directed=False)[1].astype(np.int64)
 
 
