@@ -240,3 +240,15 @@ def test_the_sets_of_one_instance_stay_out_of_the_others(read):
     )
     grains = read(f"*Part, name=P\n{ABAQUS_MESH}*End Part\n*Assembly\n{instances}*End Assembly\n")
     assert grains.points[grains.node_sets["Grain-1.pin"]].tolist() == [[0, 1, 0]]
+
+
+def test_bonded_faces_are_not_free(read):
+    instances = "".join(f"*Instance, name=Grain-{n}, part=P\n0, {n}\n*End Instance\n" for n in (1, 2))
+    skin = "*Surface, name=skin\nGrain-1.all\n"
+    grains = read(f"*Part, name=P\n{ABAQUS_MESH}*End Part\n*Assembly\n{instances}{skin}*End Assembly\n")
+    assert area(grains, "skin") == pytest.approx(8)
+
+
+def test_a_surface_of_the_assembly_hides_one_of_a_part(read):
+    grains = read(ABAQUS.replace("*End Part", "*Surface, name=top\n10, S1\n*End Part"))
+    assert (area(grains, "top"), area(grains, "Block-1.top")) == pytest.approx((2, 1))

@@ -39,7 +39,7 @@ def read_abaqus(path: Path, text: str, grain_sets: str | Sequence[str] | None) -
     points = model.points if model.points[:, 2].any() else model.points[:, : model.coordinates]
     mesh = SourceMesh(points, model.cells, grains, notes=notes)
     model.add_named_sets(mesh)
-    Surfaces(model).add_to(mesh)
+    Surfaces(model, mesh).add_to_mesh()
     return convert(mesh, "Abaqus input")
 
 

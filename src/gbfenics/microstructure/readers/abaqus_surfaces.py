@@ -10,6 +10,7 @@ from gbfenics.arrays import Integers
 from gbfenics.errors import InputError, located, require_choice
 from gbfenics.microstructure.readers.abaqus_cards import Card, spelt_out
 from gbfenics.microstructure.readers.abaqus_model import MAX_SET_DEPTH, Instance, Model
+from gbfenics.microstructure.readers.conformity import merged_nodes
 from gbfenics.microstructure.readers.labels import row_keys
 from gbfenics.microstructure.readers.lines import DAMAGED, listed, quoted, unused_note
 from gbfenics.microstructure.readers.source import Block, SourceMesh
@@ -20,8 +21,8 @@ _WIDTH = 4
 
 
 class Surfaces:
-    def __init__(self, model: Model) -> None:
-        self._model = model
+    def __init__(self, model: Model, mesh: SourceMesh) -> None:
+        self._model, self._mesh = model, mesh
         self._cards: dict[tuple[Instance, str], list[Card]] = defaultdict(list)
         for instance in model.instances:
             for card in instance.part.surfaces:
@@ -29,10 +30,13 @@ class Surfaces:
         self._resolved: dict[tuple[Instance, str], Integers | None] = {}
         self._weighted: list[str] = []
 
-    def add_to(self, mesh: SourceMesh) -> None:
-        left_out = []
+    def add_to_mesh(self) -> None:
+        mesh, left_out, titles = self._mesh, [], set()
         for (instance, key), cards in self._cards.items():
             title = self._model.title(instance, cards[0].required("name"))
+            # As with sets, one of the assembly hides one of the same name in a part.
+            title = f"{instance.name}.{title}" if title in titles else title
+            titles.add(title)
             if (rows := self._surface(instance, key, 0)) is None:
                 left_out.append(title)
             elif len(rows) and (rows[:, -2] < 0).all():
@@ -131,7 +135,12 @@ class Surfaces:
     @cached_property
     def _outer_facets(self) -> Integers:
         facets = np.vstack([_facets(block) for block in self._model.cells])
-        _, first, counts = np.unique(row_keys(facets + 1), return_index=True, return_counts=True)
+        # Where grains share no nodes and will be bonded, their faces are not free.
+        bonded = merged_nodes(
+            self._mesh.points, [block.corners for block in self._mesh.blocks], self._mesh.cell_grains
+        )
+        keys = row_keys(np.where(facets < 0, 0, bonded[facets] + 1))
+        _, first, counts = np.unique(keys, return_index=True, return_counts=True)
         return facets[first[counts == 1]]
 
 
