@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import resources
 from pathlib import Path
+from typing import Any
 
 import gbfenics
 from gbfenics.case.document import parse_override
@@ -15,14 +16,21 @@ from gbfenics.errors import ConvergenceError, InputError
 from gbfenics.microstructure import inspection
 
 
-def _run(args: argparse.Namespace) -> None:
+def _simulation(args: argparse.Namespace) -> Any:
     # Set before the libraries load, this also spares them starting threads that would stay idle.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     with _without_collection():
         load_case = gbfenics.load_case
-    simulation = load_case(args.case, dict(map(parse_override, args.set)))
-    simulation.run(args.output, restart=args.restart, overwrite=args.overwrite, quiet=args.quiet)
+    return load_case(args.case, dict(map(parse_override, args.set)))
+
+
+def _run(args: argparse.Namespace) -> None:
+    _simulation(args).run(args.output, restart=args.restart, overwrite=args.overwrite, quiet=args.quiet)
+
+
+def _converge(args: argparse.Namespace) -> None:
+    _simulation(args).converge(args.output, levels=args.levels, overwrite=args.overwrite, quiet=args.quiet)
 
 
 @contextmanager
@@ -76,12 +84,18 @@ def _parser() -> argparse.ArgumentParser:
     init.add_argument("--overwrite", action="store_true", help="replace an existing file")
 
     run = command("run", _run, "Solve a case; the same under mpiexec.")
-    run.add_argument("case", type=Path, help="a TOML case file")
-    run.add_argument("--output", type=Path, required=True, metavar="DIR", help="the folder for the results")
-    run.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="change a dotted key")
+    converge = command("converge", _converge, "Measure the errors that a case's mesh and steps cause.")
+    for solving in (run, converge):
+        add = solving.add_argument
+        add("case", type=Path, help="a TOML case file")
+        add("--output", type=Path, required=True, metavar="DIR", help="the folder for the results")
+        add("--set", action="append", default=[], metavar="KEY=VALUE", help="change a dotted key")
+        add("--overwrite", action="store_true", help="replace the results in DIR")
+        add("--quiet", action="store_true", help="print only errors")
     run.add_argument("--restart", action="store_true", help="continue from the checkpoint in DIR")
-    run.add_argument("--overwrite", action="store_true", help="replace the results in DIR")
-    run.add_argument("--quiet", action="store_true", help="print only errors")
+    converge.add_argument(
+        "--levels", type=int, help="the number of meshes; default: 3, or 2 if they are large"
+    )
 
     inspection.add_arguments(command("inspect", _inspect, "Describe a microstructure file."))
 

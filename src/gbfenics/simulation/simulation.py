@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -143,19 +144,52 @@ class Simulation:
             raise InputError("restart: it continues the results that overwrite would replace; choose one")
         if not (restart or overwrite):
             folder.require_vacant(path, self._comm)
-        model, record = self._model, latest_record(path, self._comm) if restart else None
-        if record is not None and self._solver.discretisation is None:
-            model = replace(model, discretisation=record["problem"]["solver"]["discretisation"])
+        record = latest_record(path, self._comm) if restart else None
+        stored = None if record is None else record["problem"]["solver"]["discretisation"]
         with threadpool_limits(1):
+            model, conditions = self._solved_on(self._solver.discretisation or stored, self._refinement)
             with located(self._source):
-                with together(self._comm):
-                    model, conditions = discretise(
-                        model, self._conditions, self._solver.layers, self._refinement
-                    )
-                require_memory(model, self._solver.linear_solver, self._comm)
                 run = Run(model, conditions, self._solver, self._output, self._comm, path)
             with folder.claimed(path, self._comm):
                 if not (restart or overwrite):
                     folder.require_vacant(path, self._comm)
                 run.execute(restart, console, self._notes, self._case)
         return Result(path)
+
+    def converge(
+        self,
+        directory: str | os.PathLike[str],
+        *,
+        levels: int | None = None,
+        overwrite: bool = False,
+        quiet: bool = False,
+    ) -> dict[str, Any]:
+        """Collective. Runs the case again on finer meshes and in more steps, to measure its own errors.
+
+        Args:
+            levels: The number of meshes, the case's own included. By default 3, or 2 for a large mesh.
+
+        Returns:
+            The content of `convergence.json`, with the relative `mesh_error` and `step_error`.
+        """
+        from gbfenics.simulation.convergence import study
+
+        console = Console(self._comm.rank == 0 and not quiet)
+        return study(self._refined, self._solved_on, Path(directory), levels, overwrite, console, self._comm)
+
+    def _refined(self, edge_parts: int, step_parts: int) -> "Simulation":
+        finer, load = copy(self), self._conditions.load
+        steps = np.multiply(load.steps, step_parts).tolist()
+        finer._refinement, finer._conditions = edge_parts, copy(self._conditions)
+        finer._conditions.load = replace(load, steps=steps)
+        finer._output = replace(self._output, fields_every=self._output.fields_every and int(np.sum(steps)))
+        return finer
+
+    def _solved_on(self, discretisation: str | None = None, refinement: int = 1) -> tuple[Model, Conditions]:
+        """Collective."""
+        model = replace(self._model, discretisation=discretisation or self._model.discretisation)
+        with located(self._source):
+            with together(self._comm):
+                model, conditions = discretise(model, self._conditions, self._solver.layers, refinement)
+            require_memory(model, self._solver.linear_solver, self._comm)
+        return model, conditions
