@@ -7,7 +7,8 @@ scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 bin=$scratch/venv/bin
 
-FENICS=wheels scripts/install.sh "$scratch/venv"
+# Most of what pip would byte-compile is never imported here.
+PIP_COMPILE=false FENICS=wheels scripts/install.sh "$scratch/venv"
 "$bin/pytest" -q tests/builds/test_startup.py -k "imports_after or loads_no_mpi or foreign_launcher"
 "$bin/pip" wheel --quiet --no-deps --wheel-dir "$scratch" .
 
