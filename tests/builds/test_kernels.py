@@ -52,7 +52,7 @@ def gather(tmp_path):
             text=True,
             timeout=300,
         )
-        assert done.returncode == 0, done.stderr
+        assert (done.returncode, done.stderr) == (0, "")
         return done.stdout.splitlines()
 
     return lines
@@ -87,7 +87,7 @@ def test_a_full_cache_is_silent_and_needs_no_compiler(gather, tmp_path):
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_a_failed_compile_is_raised_on_every_rank(gather, ranks):
     for line in gather("broken", ranks)[-ranks:]:
-        assert line.startswith("InputError: the C compiler") and "CC" in line
+        assert line.startswith("InputError: the C compiler") and "no-such-flag" in line
 
 
 @pytest.mark.parametrize(("compiler", "fault"), [("no-such-cc", "was not found"), ("false", "does not work")])

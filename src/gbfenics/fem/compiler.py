@@ -171,10 +171,11 @@ def _jit_options(folder: Path, flags: list[str]) -> dict[str, object]:
 def _build_aside(form: ufl.Form, flags: list[str], home: Path) -> None:
     """A kernel is built in a scratch folder and renamed, so the cache only ever holds whole ones."""
     scratch = Path(tempfile.mkdtemp(prefix="building-", dir=home.parent))
+    log = scratch / "compiler.log"
     was_collecting = gc.isenabled()
     gc.disable()  # FFCx makes millions of objects, and the collector would scan them over and over.
     try:
-        with toolchain.compiler_on_path():
+        with toolchain.compiler_on_path(), toolchain.messages_into(log):
             jit.ffcx_jit(
                 MPI.COMM_SELF, form, {"scalar_type": default_scalar_type}, _jit_options(scratch, flags)
             )
@@ -186,8 +187,9 @@ def _build_aside(form: ufl.Form, flags: list[str], home: Path) -> None:
                 raise
     except cffi.VerificationError as error:
         raise InputError(
-            f"the C compiler {toolchain.compiler_command()!r} could not build a kernel; check that Python's "
-            f"headers are installed and that {home.parent} has room, or name another compiler in CC"
+            f"the C compiler {toolchain.compiler_command()!r} could not build a kernel "
+            f"({toolchain.first_error(log)}); check that Python's headers are installed and that "
+            f"{home.parent} has room, or name another compiler in CC"
         ) from error
     finally:
         if was_collecting:

@@ -37,6 +37,25 @@ def compiler_on_path() -> Iterator[None]:
         os.environ["PATH"] = before
 
 
+@contextmanager
+def messages_into(log: Path) -> Iterator[None]:
+    """The compiler inherits standard error, and has remarks even when all is well."""
+    sys.stderr.flush()
+    saved = os.dup(2)
+    try:
+        with log.open("wb") as file:
+            os.dup2(file.fileno(), 2)
+        yield
+    finally:
+        os.dup2(saved, 2)
+        os.close(saved)
+
+
+def first_error(log: Path) -> str:
+    lines = log.read_text(encoding="utf-8", errors="replace").splitlines()
+    return next((line for line in lines if "error" in line), lines[-1] if lines else "no message")
+
+
 def fitted(flags: list[str]) -> list[str]:
     """Flags are written for GCC. Another compiler gets those that all share."""
     if _is_gcc(compiler_command()):
