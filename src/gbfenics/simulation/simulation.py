@@ -172,10 +172,14 @@ class Simulation:
         Returns:
             The content of `convergence.json`, with the relative `mesh_error` and `step_error`.
         """
-        from gbfenics.simulation.convergence import study
+        from gbfenics.simulation.convergence import Study, require_levels
 
-        console = Console(self._comm.rank == 0 and not quiet)
-        return study(self._refined, self._solved_on, Path(directory), levels, overwrite, console, self._comm)
+        require_levels(levels)
+        self._solved_on(refinement=levels or 2)  # A mesh that cannot fit is refused before any run.
+        console, dimension = Console(self._comm.rank == 0 and not quiet), self._model.microstructure.dimension
+        return Study(self._refined, dimension, Path(directory), console, self._comm).carry_out(
+            levels, overwrite
+        )
 
     def _refined(self, edge_parts: int, step_parts: int) -> "Simulation":
         finer, load = copy(self), self._conditions.load
