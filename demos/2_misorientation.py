@@ -42,7 +42,7 @@ load = gb.Load(duration=1, steps=10, displacements=supports, micro_hard=["ymin",
 lines = [gb.Line("a", (25, 0, 25), (25, 25, 25), 41), gb.Line("b", (25, 25.00001, 25), (25, 50, 25), 41)]
 output = gb.Output(lines=lines, fields_every=0, checkpoint_every=0)
 # The problem is small and linear, so one factorisation serves every step.
-solver = gb.Solver(dissipation_quadrature="gauss", linear_solver="direct")
+solver = gb.Solver(discretisation="textbook", dissipation_quadrature="gauss", linear_solver="direct")
 
 
 def solve(law, angle):

@@ -34,7 +34,7 @@ lattice = gb.Lattice(directions=[[1, 0, 0]], normals=[[0, 1, 0]])
 material = gb.Material(lattice, gb.Isotropic(0.105, 0.054), gb.PowerLaw(1e-2), gb.EdgeScrewEnergy(20))
 orientations = gb.euler_orientations(euler_deg=[[-5, 0, 0], [10, 0, 0]])
 # The problem is small and linear, so one factorisation serves every step.
-solver = gb.Solver(dissipation_quadrature="gauss", linear_solver="direct")
+solver = gb.Solver(discretisation="textbook", dissipation_quadrature="gauss", linear_solver="direct")
 
 
 def solve(law, size, tilt):

@@ -55,7 +55,7 @@ load = gb.simple_shear(
 lines = [gb.Line("a", (25, 0, 25), (25, 25, 25), 41), gb.Line("b", (25, 25.00001, 25), (25, 50, 25), 41)]
 output = gb.Output(lines=lines, fields_every=0, checkpoint_every=0)
 # The problem is small and linear, so one factorisation serves every step.
-solver = gb.Solver(dissipation_quadrature="gauss", linear_solver="direct")
+solver = gb.Solver(discretisation="textbook", dissipation_quadrature="gauss", linear_solver="direct")
 
 laws = {"Gurtin I": gb.GurtinI(0.1), "Gurtin II": gb.GurtinII(0.1)}
 laws |= {f"w = {weight}": DistortionJump(0.1, normal_weight=weight) for weight in (0, 0.3, 1)}

@@ -6,25 +6,29 @@ from mpi4py import MPI
 
 import gbfenics as gb
 from gbfenics.fem.conditions import Conditions
+from gbfenics.fem.discretisation import discretise
 from gbfenics.fem.model import Model
 from gbfenics.fem.potential import Potential, Step
 from gbfenics.fem.subdomain import Subdomain
 from verification.problems import boundary_laws, difference, fitted_order, four_grains, material, pull
 
 LAWS = boundary_laws(0.01, 0.7, 0.3)
-HARDENING_FCC = material(gb.FCC, 1e-3, 1.3, 0.2, hardening=gb.VoceHardening(0.02, 3e-3, latent_ratio=1.4))
+SELF, LATENT = (
+    material(gb.FCC, 1e-3, 1.3, 0.2, hardening=gb.VoceHardening(0.02, 3e-3, latent_ratio=q)) for q in (0, 1.4)
+)
 
 
 @pytest.mark.parametrize(
     ("metal", "name", "quadrature"),
     [(material(gb.FCC, 1e-3, 1.3, 0.2), name, "gauss") for name in LAWS]
-    + [(HARDENING_FCC, "gurtin_i", "nodal")],
+    + [(metal, "gurtin_i", "nodal") for metal in (SELF, LATENT)],
 )
 def test_derivatives_match_finite_differences(metal, name, quadrature):
     grains, random = four_grains(), np.random.default_rng(7)
-    model = Model(grains, [metal], np.zeros(4, dtype=int), LAWS[name], 1, quadrature)
+    model = Model(grains, [metal], np.zeros(4, dtype=int), LAWS[name], 1, quadrature, "accurate")
     load = pull(strain=None, stress=1e-3).fitted_to(grains)
-    potential = Potential(model, Conditions(load, grains), Subdomain(grains, MPI.COMM_SELF))
+    model, conditions = discretise(model, Conditions(load, grains), [1.0], 1)
+    potential = Potential(model, conditions, Subdomain(model.microstructure, MPI.COMM_SELF))
     free = ~potential.fixed
     earlier, here, direction = 0.01 * random.normal(size=(3, potential.n_owned)) * free
     potential.state.totals[:], potential.state.accumulated[:] = earlier, 2 * np.abs(earlier)
@@ -44,7 +48,9 @@ def test_derivatives_match_finite_differences(metal, name, quadrature):
         difference((high_gradient - low_gradient) / 2e-5, product),
     )
     print("errors in the residual and the tangent: {:.1e}, {:.1e}".format(*errors))
-    assert max(errors) < 1e-6
+    assert errors[0] < 1e-6
+    # With latent hardening the tangent keeps only the convex part.
+    assert errors[1] < (0.1 if metal is LATENT else 1e-6)
 
 
 def test_work_tends_to_stored_energy_plus_dissipation(solve):

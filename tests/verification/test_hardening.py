@@ -63,12 +63,33 @@ def test_a_traction_near_the_saturation_finds_its_slip_in_one_step(solve):
     assert voce(final(result, "accumulated_slip")) == pytest.approx(stress, rel=1e-5)
 
 
-def test_latent_hardening_is_first_order_in_time(solve):
-    # Each twin slips by γ, so that τ = S + h(1 + q)γ = μ(Γ − 2γ).
-    slope = MODULUS * (1 + 1.4) / 2
-    exact = (S + slope * 0.03) / (1 + slope / MU)
-    hardening = gb.LinearHardening(MODULUS, latent_ratio=1.4)
-    found = [final(sheared(solve, TWINS, hardening, shear(strain=0.03, steps=n)), "stress_xy") for n in STEPS]
+@pytest.mark.parametrize("discretisation", ["accurate", "textbook"])
+@pytest.mark.parametrize("latent_ratio", [0.5, 1, 1.4])
+@pytest.mark.parametrize("steps", [1, 7])
+def test_latent_hardening_under_stress_is_exact_at_any_step(solve, steps, latent_ratio, discretisation):
+    # Eight systems slip by γ each, so that σ/√6 = S + h(1 + 7q)γ.
+    metal = material(gb.FCC, S, 1, 0, hardening=gb.LinearHardening(MODULUS, latent_ratio=latent_ratio))
+    load = gb.tension(axis="y", stress=2 * S * 6**0.5, duration=1, steps=steps)
+    result = solve(crystal(), metal, gb.MicroFree(), load, discretisation=discretisation)
+    assert final(result, "accumulated_slip") == pytest.approx(
+        8 * S / (MODULUS * (1 + 7 * latent_ratio)), rel=1e-4
+    )
+
+
+def test_voce_hardening_of_twin_systems_is_exact_in_one_step(solve):
+    result = sheared(solve, TWINS, gb.VoceHardening(MODULUS, SATURATION), shear(stress=2 * S))
+    assert voce(final(result, "accumulated_slip")) == pytest.approx(2 * S, rel=1e-5)
+
+
+def test_latent_hardening_of_unlike_families_is_first_order_in_time(solve):
+    # Both slip at once: S + h(γ₁ + q γ₂) = S + 2h(γ₂ + q γ₁) = τ.
+    twins = gb.Lattice([[1, 0, 0]] * 2, [[0, 1, 0]] * 2, families=["soft", "hard"])
+    hardening = gb.LinearHardening({"soft": MODULUS, "hard": 2 * MODULUS}, latent_ratio=0.25)
+    exact = np.linalg.solve(MODULUS * np.array([[1, 0.25], [0.5, 2]]), [S, S]).sum()
+    found = [
+        final(sheared(solve, twins, hardening, shear(stress=2 * S, steps=n)), "accumulated_slip")
+        for n in STEPS
+    ]
     assert fitted_order(STEPS, np.divide(found, exact) - 1) == pytest.approx(1, abs=0.1)
 
 

@@ -21,7 +21,9 @@ def pulled_cube(solve, per_edge, metal, law, steps, quadrature):
     grains = gb.box(100, [per_edge] * 3, 2, orientations=orientations)
     load = gb.tension(axis="y", strain=0.05, duration=1, steps=steps)
     lines = [gb.Line("probe", (45, 40, 45), (45, 59, 45), 2)]
-    result = solve(grains, metal, law, load, lines=lines, dissipation_quadrature=quadrature)
+    result = solve(
+        grains, metal, law, load, lines=lines, dissipation_quadrature=quadrature, discretisation="textbook"
+    )
     return result.history.ymax_force_y.iloc[[1, -1]], result.line("probe")[["slip_1", "slip_2"]].iloc[0]
 
 
@@ -85,6 +87,14 @@ def test_sheared_bicrystal(solve, law, force, slip):
     ]
     load = gb.Load(duration=1, steps=10, displacements=held, micro_hard=["ymin", "ymax"])
     lines = [gb.Line("probe", (22.5, 1, 22.5), (22.5, 20, 22.5), 2)]
-    result = solve(grains, material(ALONG_WALLS), law, load, lines=lines, dissipation_quadrature="gauss")
+    result = solve(
+        grains,
+        material(ALONG_WALLS),
+        law,
+        load,
+        lines=lines,
+        dissipation_quadrature="gauss",
+        discretisation="textbook",
+    )
     found = result.history.ymax_force_x.iloc[-1], result.line("probe").slip_1.iloc[-1]
     np.testing.assert_allclose(found, [force, slip], rtol=1e-6)

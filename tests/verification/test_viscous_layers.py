@@ -41,7 +41,7 @@ def test_viscous_layer_converges_at_second_order(solve, cell_type, degree, walls
     for cells in CELLS:
         strip = column(cells, cell_type, grains=1 if hard else 2)
         metal, lines = material(INTO_WALLS, RESISTANCE, RATE), [axis_of(strip)]
-        result = solve(strip, metal, law, load, lines=lines, displacement_degree=degree)
+        result = solve(strip, metal, law, load, lines=lines, displacement_degree=degree, layers=False)
         line = result.line("axis")
         exact = slip(line.y - HEIGHT / 2 if hard else np.minimum(line.y, HEIGHT - line.y))
         slip_errors.append(np.linalg.norm(line.slip_1 - exact) / np.linalg.norm(exact))
@@ -72,7 +72,7 @@ def measured_jump(solve, cells, law, *, cell_type="hexahedron", **solver):
     strip = column(cells, cell_type, grains=2).with_phases([1, 2])
     metals = {k: material(INTO_WALLS, k * RESISTANCE, RATE) for k in (1, 2)}
     load = shear(strain=STRAIN, duration=DURATION)
-    result = solve(strip, metals, law, load, lines=[across_middle(strip)], **solver)
+    result = solve(strip, metals, law, load, lines=[across_middle(strip)], layers=False, **solver)
     return np.diff(result.line("across").slip_1)[0] / final(result, "stress_xy")
 
 

@@ -14,7 +14,7 @@ from gbfenics.arrays import Flags, Floats, Integers
 from gbfenics.microstructure.faces import Face
 from gbfenics.microstructure.polycrystal import require_cell_count
 from gbfenics.microstructure.remeshing.descent import Descent
-from gbfenics.microstructure.remeshing.lifts import Planes, find_lifts
+from gbfenics.microstructure.remeshing.lifts import COPLANAR, Planes, find_lifts
 from gbfenics.microstructure.remeshing.topology import (
     Sides,
     corner_edges,
@@ -106,6 +106,8 @@ class _Lining:
         walls, rails = self._wall_planes, self._rail_planes
         unheld = find_lifts(walls, Planes(rails.owners[:0], rails.normals[:0], rails.count))
         is_held = ~self._lifts.any(axis=1) & unheld.any(axis=1)
+        warp = np.linalg.norm(rails.normals - unit(self._sides.inward_areas(self._rail_sides)), axis=1)
+        is_held[rails.owners[warp > COPLANAR]] = True
         for face, on_face in zip(self._faces, self._on_faces, strict=True):
             # A vertex that slides over the rim of a face, or along a line of held nodes, would change it.
             inside = on_face[self._rail_sides]
