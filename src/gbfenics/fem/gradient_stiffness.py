@@ -19,7 +19,7 @@ class GradientStiffness:
         with together(potential.comm):
             for phase in potential.phases:
                 if phase.material.defect_energy is not None:
-                    self._parts += phase.gradient_matrices(potential.totals)
+                    self._parts.append(phase.gradient_matrix(potential.totals))
         for matrix, places in self._parts:
             self._out.array[places] += matrix.diagonal()
         self._out.scatter_reverse(la.InsertMode.add)

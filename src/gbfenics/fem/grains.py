@@ -65,7 +65,7 @@ class Grains:
         degrees = [self._degree] * self._dimension + [1] * material.lattice.n_systems
         self._space = self.patch.space(degrees, np.hstack([displacements, self._cell_slip_places()]))
         self._totals = fem.Function(self._space.functions)
-        self._gradient_matrices: list[Placed] | None = None
+        self._gradient_matrix: Placed | None = None
         self._modal: ModalEnergy | None = None
         self.energies: list[Term]
         if model.uses_strain_modes:
@@ -142,7 +142,7 @@ class Grains:
         if (law := self.material.defect_energy) is None:
             return []
         if self.material.has_quadratic_energy:
-            return [GradientEnergy(self.gradient_matrices())]
+            return [GradientEnergy(*self.gradient_matrix())]
         return [self._integral(lambda field: law.energy(self._field_point(field)))]
 
     def _dissipation_term(self, quadrature: str) -> Dissipation:
@@ -225,31 +225,33 @@ class Grains:
         matrix = fem.assemble_matrix(compile_form(ufl.derivative(ufl.derivative(energy, u), u)))
         return sparse.csr_array(matrix.to_scipy()), space.places
 
-    def gradient_matrices(self, totals: Floats | None = None) -> list[Placed]:
-        """For each system, the stiffness that its own gradient gives it."""
-        if self._gradient_matrices is None:
+    def gradient_matrix(self, totals: Floats | None = None) -> Placed:
+        """The stiffness that each system's own gradient gives it."""
+        if self._gradient_matrix is None:
             self._system = self.patch.constant(np.zeros(self.material.lattice.n_systems))
             change, point = fem.Function(self._scalars), self._field_point(self._totals)
-            point = replace(
-                point, slip_gradient=point.slip_gradient + ufl.outer(self._system, ufl.grad(change))
+            gradient = point.slip_gradient + ufl.outer(self._system, ufl.grad(change))
+            energy = (
+                self.material.energies(replace(point, slip_gradient=gradient))["defect_energy"] * self._dx
             )
-            energy = self.material.energies(point)["defect_energy"] * self._dx
             self._gradient_form = compile_form(ufl.derivative(ufl.derivative(energy, change), change))
         elif self.material.has_quadratic_energy:
-            return self._gradient_matrices
+            return self._gradient_matrix
         if totals is not None:
             self._space.gather(totals, self._totals)
         matrix = fem.create_matrix(self._gradient_form)
-        places = self._slip_places[np.argsort(self._scalar_dofs)]
-        self._gradient_matrices = []
-        for system, unit in enumerate(np.eye(places.shape[1])):
+        places = self._slip_places[np.argsort(self._scalar_dofs)].T
+        values = np.empty((len(places), len(matrix.data)))
+        for row, unit in zip(values, np.eye(len(places)), strict=True):
             self._system.value = unit
             matrix.set_value(0)
-            fem.assemble_matrix(matrix, self._gradient_form)
-            self._gradient_matrices.append(
-                (sparse.csr_array(matrix.to_scipy(), copy=True), places[:, system].copy())
-            )
-        return self._gradient_matrices
+            row[:] = fem.assemble_matrix(matrix, self._gradient_form).data
+        # The systems' matrices share their pattern, and stand along the diagonal.
+        columns = matrix.indices + places.shape[1] * np.arange(len(places), dtype=np.int32)[:, None]
+        starts = np.append(0, np.tile(np.diff(matrix.indptr), len(places)).cumsum())
+        whole = sparse.csr_matrix((values.ravel(), columns.ravel(), starts), (places.size,) * 2)
+        self._gradient_matrix = sparse.csr_array(whole), places.ravel()
+        return self._gradient_matrix
 
 
 def _has_cubic_systems(lattice: Lattice) -> bool:

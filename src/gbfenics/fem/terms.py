@@ -206,19 +206,18 @@ class QuadraticEnergy(ABC):
 
 
 class GradientEnergy(QuadraticEnergy):
-    """A quadratic energy of slip gradients that couples no two systems: a small matrix for each."""
+    """A quadratic energy of slip gradients that couples no two systems, so that its matrix is small."""
 
     slip_nodes = np.empty((0, 1), dtype=np.int64)
 
-    def __init__(self, matrices: list[Placed]) -> None:
-        self._matrices = matrices
+    def __init__(self, matrix: sparse.csr_array, places: Integers) -> None:
+        self._matrix, self._places = matrix, places
 
     def add_tangent_product(self, direction: Floats, out: Floats) -> None:
-        for matrix, places in self._matrices:
-            np.add.at(out, places, matrix @ direction.take(places))
+        np.add.at(out, self._places, self._matrix @ direction.take(self._places))
 
     def nodal_blocks(self) -> Floats:
         return np.empty((0, 0, 0))
 
     def assembled_tangent(self) -> list[Placed]:
-        return self._matrices
+        return [(self._matrix, self._places)]
