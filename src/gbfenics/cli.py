@@ -1,4 +1,7 @@
-"""The `gbfenics` command. It exits with 0 when done, 2 on bad input, and 1 when a run could not finish."""
+"""The `gbfenics` command. It exits with 0 when done, 2 on bad input, and 1 when a run could not finish.
+
+After Ctrl-C it exits with 130, and after SIGTERM with 143.
+"""
 
 import argparse
 import gc
@@ -13,13 +16,18 @@ from typing import Any
 import gbfenics
 from gbfenics.case.document import parse_override
 from gbfenics.errors import ConvergenceError, InputError
+from gbfenics.interrupts import Terminated, handling_signals
 from gbfenics.microstructure import inspection
+from gbfenics.printing import print_any_letter
 
 
 def _simulation(args: argparse.Namespace) -> Any:
     # Set before the libraries load, this also spares them starting threads that would stay idle.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    if "petsc4py.PETSc" not in sys.modules:
+        # PETSc would take SIGTERM for a crash.
+        os.environ["PETSC_OPTIONS"] = f"{os.environ.get('PETSC_OPTIONS', '')} -no_signal_handler"
     with _without_collection():
         load_case = gbfenics.load_case
     return load_case(args.case, dict(map(parse_override, args.set)))
@@ -105,9 +113,11 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    print_any_letter()
     args = _parser().parse_args(argv)
     try:
-        args.action(args)
+        with handling_signals(at_once=args.action not in (_run, _converge)):
+            args.action(args)
     except InputError as error:
         return _fail(str(error), 2)
     except ModuleNotFoundError as error:
@@ -125,8 +135,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         )
     except MemoryError:
         return _fail("out of memory; use a coarser mesh, or more machines", 1)
-    except KeyboardInterrupt:
-        return _fail("interrupted" + "; continue with --restart" * (args.action is _run), 130)
+    except (KeyboardInterrupt, Terminated) as stop:
+        what, code = ("terminated", 143) if isinstance(stop, Terminated) else ("interrupted", 130)
+        return _fail(what + "; continue with --restart" * (args.action is _run), code)
     return 0
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gbfenics.errors import InputError, require_choice, require_number
-from gbfenics.loads import AXES, Displacement, Load, Traction, as_names
+from gbfenics.loads import AXES, Displacement, Load, Pin, Traction, as_names
 from gbfenics.microstructure.faces import find_face
 from gbfenics.microstructure.polycrystal import Microstructure
 
@@ -68,7 +68,7 @@ class GrippedLoad(Load):
 
 def _hold(face: str, *axes: str, nearest: Sequence[float] | None = None) -> Displacement:
     zeros: dict[str, Any] = dict.fromkeys(axes, 0.0)
-    return Displacement(face, nearest=nearest, **zeros)
+    return Displacement(face, **zeros) if nearest is None else Pin(face, nearest=nearest, **zeros)
 
 
 def _pins(microstructure: Microstructure, face: str, lateral: list[str]) -> list[Displacement]:

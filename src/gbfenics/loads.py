@@ -13,6 +13,13 @@ from gbfenics.microstructure.polycrystal import Microstructure
 
 AXES = "xyz"
 MAX_STEPS = 1_000_000
+# As a share of a step.
+SAME_TIME = 1e-9
+
+
+def times_inside(times: Floats, start: float, end: float) -> Floats:
+    margin = SAME_TIME * (end - start)
+    return times[(times > start + margin) & (times < end - margin)]
 
 
 def as_names(key: str, names: str | Sequence[str]) -> tuple[str, ...]:
@@ -55,6 +62,10 @@ class Condition:
         return as_names("on", self.on)
 
     @property
+    def is_on_whole_face(self) -> bool:
+        return len(set(self.faces)) == 1 and getattr(self, "nearest", None) is None
+
+    @property
     def components(self) -> dict[int, float]:
         return {axis: value for axis, value in enumerate((self.x, self.y, self.z)) if value is not None}
 
@@ -75,6 +86,11 @@ class Displacement(Condition):
         super().__post_init__()
         if self.nearest is not None:
             finite_array("nearest", self.nearest, (None,))
+
+
+@dataclass(frozen=True, eq=False)
+class Pin(Displacement):
+    """From a ready-made load. It holds only the rigid-body motions that all else leaves free."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,6 +166,24 @@ class Load:
         """The times at which any condition changes its rate."""
         histories = [self._history_of(condition) for condition in (*self.displacements, *self.tractions)]
         return np.unique(np.concatenate([self._history, *histories])[:, 0])
+
+    @property
+    def turning_times(self) -> Floats:
+        """The corners at which a value that is not zero does change its rate, also past the end."""
+        turns = [np.empty(0)]
+        for condition in (*self.displacements, *self.tractions):
+            if any(condition.components.values()):
+                times, factors = self._history_of(condition).T
+                rates = np.append(np.diff(factors) / np.diff(times), 0)
+                turns.append(times[1:][~np.isclose(rates[1:], rates[:-1], rtol=1e-6, atol=0)])
+        return np.unique(np.concatenate(turns))
+
+    def between_steps(self, times: Floats) -> Floats:
+        """Those of the times that lie inside a step."""
+        steps = self.step_times
+        after = np.searchsorted(steps, times).clip(1, len(steps) - 1)
+        start, end = steps[after - 1], steps[after]
+        return times[np.minimum(times - start, end - times) > SAME_TIME * (end - start)]
 
     def _history_of(self, condition: Condition) -> Floats:
         return self._history if condition.history is None else np.asarray(condition.history)

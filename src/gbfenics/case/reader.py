@@ -46,6 +46,7 @@ def load_case(
                 override(case, key, value)
             require_known("", case, TABLES)
             material = read_materials(case.get("material"))
+            stated = list(as_table("grain_boundary", case.get("grain_boundary")))
             law = read_boundary_law(as_table("grain_boundary", case.get("grain_boundary")), notes)
             load = _read_load(as_table("load", case.get("load")))
             solver = _read_solver(as_table("solver", case.setdefault("solver", {})))
@@ -53,7 +54,7 @@ def load_case(
             orientations = as_table("orientations", case["orientations"]) if "orientations" in case else None
             microstructure = read_mesh(as_table("mesh", case.get("mesh")), orientations, Path(path).parent)
         simulation = Simulation(microstructure, material, law, load, solver=solver, output=output, comm=comm)
-    simulation._comes_from(f"{path}: ", case, notes)
+    simulation._comes_from(f"{path}: ", case, notes, stated)
     return simulation
 
 

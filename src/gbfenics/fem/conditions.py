@@ -5,17 +5,22 @@ from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import combinations, pairwise
 from operator import and_
+from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from gbfenics.arrays import Floats, Integers
 from gbfenics.errors import InputError, located, require_choice
-from gbfenics.loads import AXES, Condition, Load
+from gbfenics.fem.rigid_body import Body, label_bodies
+from gbfenics.fem.rigid_body import rigid_motions as rigid_motions
+from gbfenics.fem.surface import nodal_areas
+from gbfenics.loads import AXES, Condition, Load, Pin
 from gbfenics.microstructure.faces import Face, find_face
 from gbfenics.microstructure.polycrystal import Microstructure
 from gbfenics.microstructure.remeshing.descent import Descent
+
+# Tractions balance if no more than this share of them is left over.
+IMBALANCE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -34,19 +39,21 @@ class Conditions:
     def __init__(self, load: Load, microstructure: Microstructure) -> None:
         self.load, self._microstructure = load, microstructure
         self._faces: dict[str, Face] = {}
-        self.displacements = [
-            self._place(f"displacement[{k}]", c) for k, c in enumerate(load.displacements, 1)
-        ]
+        placed = [self._place(f"displacement[{k}]", c) for k, c in enumerate(load.displacements, 1)]
+        self.displacements = [entry for entry in placed if not isinstance(entry.condition, Pin)]
         self.tractions = [self._place(f"traction[{k}]", c) for k, c in enumerate(load.tractions, 1)]
         self.micro_hard = [self._face("micro_hard", name) for name in load.micro_hard]
         self._check_agreement()
         self._check_tractions()
-        self._check_rigid_motion()
+        self._stop_rigid_motion([entry for entry in placed if isinstance(entry.condition, Pin)])
 
     @property
     def faces(self) -> list[Face]:
         """All that the load names."""
         return list(self._faces.values())
+
+    def named(self, name: str) -> Face:
+        return self._faces[name]
 
     def carried(self, descent: Descent) -> "Conditions":
         """The same conditions on a mesh that was made from this one."""
@@ -95,8 +102,13 @@ class Conditions:
     def _values(self, placed: Placed, axis: int, times: Floats) -> Floats:
         return placed.condition.components.get(axis, 0) * self.load.factor(placed.condition, times)
 
+    @property
+    def _times(self) -> Floats:
+        """Between these, every value is linear."""
+        return np.append(self.load.corner_times, self.load.end_time).clip(max=self.load.end_time)
+
     def _check_agreement(self) -> None:
-        times = np.append(self.load.corner_times, self.load.end_time).clip(max=self.load.end_time)
+        times = self._times
         for first, second in combinations(self.displacements, 2):
             for axis in first.condition.components.keys() & second.condition.components.keys():
                 same = np.allclose(
@@ -126,26 +138,52 @@ class Conditions:
                         "on the same face; remove one"
                     )
 
-    def _check_rigid_motion(self) -> None:
+    def _stop_rigid_motion(self, pins: list[Placed]) -> None:
+        """Adds just the components of the pins that are needed, so that none can carry a load."""
         microstructure = self._microstructure
-        n_bodies, bodies = _bodies(microstructure)
+        n_bodies, labels = label_bodies(microstructure)
         held = [self._held_vertices(axis) for axis in range(microstructure.dimension)]
-        for body in range(n_bodies):
-            points = microstructure.points[bodies == body]
-            centre, size = points.mean(axis=0), np.ptp(points, axis=0).max()
-            scaled = [(microstructure.points[v[bodies[v] == body]] - centre) / size for v in held]
-            rows = np.vstack([rigid_motions(x)[:, axis] for axis, x in enumerate(scaled)])
-            strength, motions = np.linalg.eigh(rows.T @ rows)
-            if strength[0] > 1e-13 * max(strength[-1], 1):
-                continue
-            sliding = [AXES[axis] for axis, x in enumerate(scaled) if not len(x)]
-            turning = "xyz"[np.abs(motions[3:, 0]).argmax()] if microstructure.dimension == 3 else "z"
-            grain = microstructure.cell_grains[(bodies[microstructure.cells[:, 0]] == body).argmax()]
-            what = "the specimen" if n_bodies == 1 else f"the loose part of the mesh that holds grain {grain}"
-            how = f"slide along {', '.join(sliding)}" if sliding else f"turn about {turning}"
+        for label in range(n_bodies):
+            body = Body(microstructure.points, labels == label, held)
+            unpinned = body.free
+            for pin in pins:
+                axes = pin.condition.components
+                idle: dict[str, Any] = {AXES[k]: None for k in axes if not body.pin(pin.region.vertices, k)}
+                if len(idle) < len(axes):
+                    self.displacements.append(replace(pin, condition=replace(pin.condition, **idle)))
+            if body.free.size:
+                grain = microstructure.cell_grains[body.contains[microstructure.cells[:, 0]].argmax()]
+                what = (
+                    f"the loose part of the mesh that holds grain {grain}" if n_bodies > 1 else "the specimen"
+                )
+                raise InputError(
+                    f"displacement: rigid-body motion is left free, since {what} "
+                    f"can {body.in_words(body.free)}; hold more components, for instance at a corner with "
+                    'on = ["xmin", "ymin"], or use a ready-made load'
+                )
+            if unpinned.size and self.tractions:
+                self._check_balance(body, unpinned)
+
+    def _check_balance(self, body: Body, motions: Floats) -> None:
+        """At no time may the tractions do work on the motions that only pins hold."""
+        dimension = self._microstructure.dimension
+        works, sizes = [], []
+        for placed in self.tractions:
+            areas = np.linalg.norm(nodal_areas(self._microstructure, placed.region), axis=2).ravel()
+            moves = np.tensordot(areas, body.motions_at(placed.region.facets.ravel()), 1)
+            values = np.column_stack([self._values(placed, axis, self._times) for axis in range(dimension)])
+            works.append(values @ moves @ motions @ motions.T)
+            sizes.append(np.linalg.norm(works[-1], axis=1) + 1e-6 * areas.sum() * np.abs(values).sum(axis=1))
+        left_over = np.sum(works, axis=0)
+        excess = np.linalg.norm(left_over, axis=1) - IMBALANCE * np.sum(sizes, axis=0)
+        if excess[worst := excess.argmax()] > 0:
+            net = left_over[worst]
+            culprit = self.tractions[np.argmax([work[worst] @ net for work in works])]
+            slides = np.abs(net[:dimension]).max() > IMBALANCE * np.abs(net).max()
+            what = f"force along {AXES[np.abs(net[:dimension]).argmax()]}" if slides else "torque"
             raise InputError(
-                f"displacement: rigid-body motion is left free, since {what} can {how}; hold more "
-                'components, for instance at a corner with on = ["xmin", "ymin"], or use a ready-made load'
+                f"{culprit.key}: at time {self._times[worst]:g} it leaves a net {what}, which only a pin of "
+                "the ready-made load would carry; balance it on the opposite face, or hold a face against it"
             )
 
     def first_strain_rate(self, shear_modulus: float) -> float:
@@ -166,19 +204,3 @@ class Conditions:
                 np.ptp(self._values(placed, axis, times)) / shear_modulus for placed in self.tractions
             ]
         return float(max(strains))
-
-
-def rigid_motions(points: Floats) -> Floats:
-    """Shape (points, components, motions): the translations, then the rotations."""
-    dimension = points.shape[1]
-    translations = np.broadcast_to(np.eye(dimension), (len(points), dimension, dimension))
-    if dimension == 2:
-        return np.concatenate([translations, (points[:, ::-1] * [-1, 1])[:, :, None]], axis=2)
-    return np.concatenate([translations, np.cross(np.eye(3), points[:, None]).mT], axis=2)
-
-
-def _bodies(microstructure: Microstructure) -> tuple[int, Integers]:
-    cells, count = microstructure.cells.astype(np.int32), len(microstructure.points)
-    first, others = np.repeat(cells[:, 0], cells.shape[1] - 1), cells[:, 1:].ravel()
-    links = sparse.coo_array((np.ones(len(first), dtype=bool), (first, others)), shape=(count, count))
-    return connected_components(links, directed=False)

@@ -1,4 +1,4 @@
-"""Conditions as they act on one rank's unknowns: fixed values, tractions, and the forces on faces."""
+"""Conditions as they act on one rank's unknowns: fixed values and tractions."""
 
 import numpy as np
 import ufl
@@ -11,7 +11,6 @@ from gbfenics.fem.model import Model
 from gbfenics.fem.patch import Patch
 from gbfenics.fem.unknowns import Unknowns
 from gbfenics.laws.boundary import MicroHard
-from gbfenics.loads import AXES
 from gbfenics.microstructure.faces import FACET_CORNERS, FACET_TYPES, Face
 from gbfenics.parallel import together
 
@@ -20,22 +19,18 @@ class Loading:
     """Collective. `fixed` marks the prescribed entries of a local array, ghosts included."""
 
     def __init__(self, conditions: Conditions, unknowns: Unknowns, model: Model) -> None:
-        self._load, self._unknowns = conditions.load, unknowns
+        self.conditions, self._load, self._unknowns = conditions, conditions.load, unknowns
         self._facet_type = FACET_TYPES[model.microstructure.cell_type]
         self._displacements = [
-            (placed.condition, self._dofs_on(placed)) for placed in conditions.displacements
+            (placed.condition, self.dofs_on(placed)) for placed in conditions.displacements
         ]
         self._tractions = [(placed.condition, self._nodal_forces(placed)) for placed in conditions.tractions]
-        self._loaded_faces = {
-            placed.condition.faces[0]: self._dofs_on(placed)
-            for placed in (*conditions.displacements, *conditions.tractions)
-            if len(set(placed.condition.faces)) == 1 and getattr(placed.condition, "nearest", None) is None
-        }
         self.fixed = self._fixed_slips(conditions, model)
         for condition, dofs in self._displacements:
             self.fixed[dofs[:, list(condition.components)]] = True
 
-    def _dofs_on(self, placed: Placed) -> Integers:
+    def dofs_on(self, placed: Placed) -> Integers:
+        """Shape (nodes, components)."""
         on_all = np.logical_and.reduce([self._nodes_on(face) for face in placed.faces])
         return self._unknowns.displacement_dofs[on_all]
 
@@ -96,11 +91,3 @@ class Loading:
         for condition, forces in self._tractions:
             total += self._load.factor(condition, time) * forces
         return total
-
-    def face_forces(self, internal_forces: Floats) -> dict[str, float]:
-        """This rank's share of the force on each loaded face."""
-        return {
-            f"{name}_force_{AXES[axis]}": float(internal_forces[column[column < len(internal_forces)]].sum())
-            for name, dofs in self._loaded_faces.items()
-            for axis, column in enumerate(dofs.T)
-        }

@@ -6,10 +6,10 @@ import numpy as np
 
 from gbfenics.arrays import Floats
 from gbfenics.crystal.lattices import Lattice
-from gbfenics.errors import InputError, located, require_number
+from gbfenics.errors import InputError, located
 from gbfenics.laws.defect_energy import EdgeScrewEnergy, StoredEnergy
 from gbfenics.laws.elasticity import Elasticity
-from gbfenics.laws.flow import FlowLaw, PowerLaw, per_system, require_per_family
+from gbfenics.laws.flow import FlowLaw, PerFamily, PowerLaw, per_system, require_per_family
 from gbfenics.laws.hardening import Hardening
 from gbfenics.laws.points import Expr, MakeConstant, MaterialPoint
 
@@ -20,8 +20,8 @@ class Material:
 
     Args:
         defect_energy: None gives classical crystal plasticity, with no length scale.
-        burgers_length: Only scales the reported dislocation densities. Without it they are
-            reported times the Burgers length, as slip gradients.
+        burgers_length: Only scales the reported dislocation densities; it may differ by family.
+            Without it they are reported times the Burgers length, as slip gradients.
     """
 
     lattice: Lattice
@@ -29,7 +29,7 @@ class Material:
     flow: FlowLaw
     defect_energy: StoredEnergy | None = None
     hardening: Hardening | None = field(default=None, kw_only=True)
-    burgers_length: float | None = field(default=None, kw_only=True)
+    burgers_length: PerFamily | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         for name, kind, example in (
@@ -49,7 +49,13 @@ class Material:
             with located("hardening."):
                 self.hardening.parameters(self.lattice, initial)
         if self.burgers_length is not None:
-            require_number("burgers_length", self.burgers_length, above=0)
+            require_per_family("burgers_length", self.burgers_length, above=0)
+            per_system("burgers_length", self.burgers_length, self.lattice)
+
+    @property
+    def burgers_lengths(self) -> Floats:
+        """For each system; 1 where none is given."""
+        return per_system("burgers_length", self.burgers_length or 1.0, self.lattice)
 
     @property
     def initial_resistances(self) -> Floats:

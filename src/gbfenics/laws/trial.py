@@ -29,7 +29,7 @@ class _Unknown(ufl.Constant):
 
 # Every field of a trial point is this number times a fixed random value.
 _SIZE = _Unknown(ufl.Mesh(basix.ufl.element("P", "interval", 1, shape=(1,))))
-_VARIABLE = ufl.variable(_SIZE)
+VARIABLE = ufl.variable(_SIZE)
 _SLIPS = (-0.01, 1e-4, 0.1)
 _RATES = np.logspace(-9, 6, 16).tolist()
 
@@ -37,17 +37,17 @@ _RATES = np.logspace(-9, 6, 16).tolist()
 def require_sound_laws(materials: Sequence[Material], boundary_law: BoundaryLaw, grain_size: float) -> None:
     """The trial catches the usual mistakes. It cannot prove that a law is convex everywhere."""
     for material in materials:
-        if _is_own(flow := material.flow):
+        if is_own(flow := material.flow):
             with _blamed("material.flow", flow, "potential"):
                 _try_potential(flow.potential)
-        if material.defect_energy is not None and _is_own(energy := material.defect_energy):
+        if material.defect_energy is not None and is_own(energy := material.defect_energy):
             with _blamed("material.defect_energy", energy, "energy"):
-                _try_energy(energy.energy(_material_point(material, grain_size)))
-    if _is_own(boundary_law):
+                _try_energy(energy.energy(material_point(material, grain_size)))
+    if is_own(boundary_law):
         _try_boundary_law(boundary_law, max((m.lattice for m in materials), key=lambda x: x.n_systems))
 
 
-def _is_own(law: object) -> bool:
+def is_own(law: object) -> bool:
     return not type(law).__module__.startswith(f"{__package__}.")
 
 
@@ -67,7 +67,7 @@ def _blamed(key: str, law: object, method: str) -> Iterator[None]:
 
 def _try_boundary_law(law: BoundaryLaw, lattice: Lattice) -> None:
     with _blamed("grain_boundary", law, "tabulate"):
-        point = _boundary_point(law, lattice)
+        point = boundary_point(law, lattice)
     with _blamed("grain_boundary", law, "energy"):
         if (density := law.energy(point)) is not None:
             _try_energy(density)
@@ -82,7 +82,7 @@ def _try_boundary_law(law: BoundaryLaw, lattice: Lattice) -> None:
 
 
 def _try_potential(potential: Callable[[Expr, MakeConstant], Expr]) -> None:
-    value, slope, curvature = _with_derivatives(potential(_VARIABLE, literal))
+    value, slope, curvature = _with_derivatives(potential(VARIABLE, literal))
     samples = [(slope(rate), curvature(rate) * rate) for rate in _RATES]
     if not any(rise > 0 for rise, _ in samples) or any(rise < -1e-12 for rise, _ in samples):
         raise InputError("does not increase with the rate; its slope must be the flow stress over S")
@@ -103,7 +103,7 @@ def _try_energy(density: Expr) -> None:
 
 def _try_measure(measure: Expr) -> None:
     _require_expression(measure)
-    square = _as_function(ufl.inner(measure, measure))
+    square = as_function(ufl.inner(measure, measure))
     if not all(math.isclose(square(slip), slip**2 * square(1), rel_tol=1e-9) for slip in _SLIPS):
         raise InputError("is not linear in the slips; leave the norm and any power to `potential`")
 
@@ -117,11 +117,11 @@ def _with_derivatives(density: Expr) -> list[Callable[[float], float]]:
     _require_expression(density)
     if density.ufl_shape:
         raise InputError(f"returned shape {density.ufl_shape}; return a scalar, for instance by ufl.inner")
-    slope = ufl.diff(density, _VARIABLE)
-    return [_as_function(scalar) for scalar in (density, slope, ufl.diff(slope, _VARIABLE))]
+    slope = ufl.diff(density, VARIABLE)
+    return [as_function(scalar) for scalar in (density, slope, ufl.diff(slope, VARIABLE))]
 
 
-def _as_function(scalar: Expr) -> Callable[[float], float]:
+def as_function(scalar: Expr) -> Callable[[float], float]:
     expanded = expand_derivatives(scalar)
 
     def evaluate(size: float) -> float:
@@ -133,14 +133,14 @@ def _as_function(scalar: Expr) -> Callable[[float], float]:
     return evaluate
 
 
-def _material_point(material: Material, grain_size: float) -> MaterialPoint:
+def material_point(material: Material, grain_size: float) -> MaterialPoint:
     lattice, random = material.lattice, np.random.default_rng(0)
     s, m = lattice.directions, lattice.normals
     strain, slip, gradient = (random.uniform(-1, 1, shape) for shape in ((3, 3), (len(s),), s.shape))
     return MaterialPoint(
-        _VARIABLE * literal(strain + strain.T),
-        _VARIABLE * literal(slip),
-        _VARIABLE * literal(gradient / grain_size),
+        VARIABLE * literal(strain + strain.T),
+        VARIABLE * literal(slip),
+        VARIABLE * literal(gradient / grain_size),
         literal(s),
         literal(m),
         literal(np.cross(m, s)),
@@ -149,7 +149,7 @@ def _material_point(material: Material, grain_size: float) -> MaterialPoint:
     )
 
 
-def _boundary_point(law: BoundaryLaw, lattice: Lattice) -> BoundaryPoint:
+def boundary_point(law: BoundaryLaw, lattice: Lattice) -> BoundaryPoint:
     random, turns = np.random.default_rng(0), random_orientations(15, seed=0).reshape(3, 5, 3, 3)
     systems, normals = (lattice.oriented(turns[0]), lattice.oriented(turns[1])), turns[2, :, 0]
     tables = {name: np.asarray(table, float) for name, table in law.tabulate(*systems, normals).items()}
@@ -157,7 +157,7 @@ def _boundary_point(law: BoundaryLaw, lattice: Lattice) -> BoundaryPoint:
         raise InputError(f"returned {wrong[0]!r} with the wrong shape; give it a row for each facet")
     a, b = (
         BoundarySide(
-            _VARIABLE * literal(random.uniform(-1, 1, lattice.n_systems)), literal(s[0]), literal(m[0])
+            VARIABLE * literal(random.uniform(-1, 1, lattice.n_systems)), literal(s[0]), literal(m[0])
         )
         for s, m in systems
     )

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from gbfenics.arrays import Floats
 from gbfenics.crystal.interaction import interaction_moduli
 from gbfenics.fem.potential import Potential
+from gbfenics.parallel import together
 from gbfenics.results.grain_data import numbered, sum_by
 from gbfenics.results.vtk import Piece
 
@@ -32,14 +33,15 @@ class BoundaryData:
     def measure(self) -> None:
         state, subdomain = self._potential.state, self._subdomain
         self._facets: dict[str, Floats] = {name: np.zeros(len(subdomain.facets)) for name in QUANTITIES}
-        if (boundaries := self._boundaries) is not None:
-            self._rates = state.rates[self._potential.unknowns.slip_dofs[boundaries.slip_nodes]]
-            self._facets |= {
-                **boundaries.facet_integrals(state.totals),
-                "dissipation": state.facet_dissipation,
-            }
-            rates = np.abs(self._rates).sum(axis=2)[boundaries.patch.cells].mean(axis=1)
-            self._facets["slip_rate_a"], self._facets["slip_rate_b"] = rates.T * self._facets["area"]
+        with together(subdomain.comm):
+            if (boundaries := self._boundaries) is not None:
+                self._rates = state.rates[self._potential.unknowns.slip_dofs[boundaries.slip_nodes]]
+                self._facets |= {
+                    **boundaries.facet_integrals(state.totals),
+                    "dissipation": state.facet_dissipation,
+                }
+                rates = np.abs(self._rates).sum(axis=2)[boundaries.patch.cells].mean(axis=1)
+                self._facets["slip_rate_a"], self._facets["slip_rate_b"] = rates.T * self._facets["area"]
         local = sum_by(
             subdomain.facet_tags,
             len(subdomain.boundaries),

@@ -58,12 +58,15 @@ def _drawn(ax: Axes, kind: str) -> list[str]:
 
 
 def stress_strain(ax: Axes, history: DataFrame, component: str, label: str | None, caveat: str) -> None:
-    strain, stress = COMPONENTS[component] * history[f"strain_{component}"], history[f"stress_{component}"]
-    curve(ax, strain, stress, label, caveat, gid=f"stress:{component}:{len(ax.lines)}")
+    whose = "specimen_" if f"specimen_stress_{component}" in history else ""
+    strain, stress = (history[f"{whose}{name}_{component}"] for name in ("strain", "stress"))
+    gid = f"stress:{component}:{whose}{len(ax.lines)}"
+    curve(ax, COMPONENTS[component] * strain, stress, label, caveat, gid=gid)
     drawn = _drawn(ax, "stress")
     strains = (rf"${'2' * (COMPONENTS[axes] == 2)}\varepsilon_{{{axes}}}$" for axes in drawn)
-    ax.set_xlabel("mean strain " + ", ".join(strains))
-    ax.set_ylabel("mean stress " + ", ".join(rf"$\sigma_{{{axes}}}$" for axes in drawn))
+    kind = "specimen" if any(":specimen_" in (line.get_gid() or "") for line in ax.lines) else "mean"
+    ax.set_xlabel(f"{kind} strain " + ", ".join(strains))
+    ax.set_ylabel(f"{kind} stress " + ", ".join(rf"$\sigma_{{{axes}}}$" for axes in drawn))
 
 
 def profile(

@@ -1,6 +1,7 @@
-"""The files of a result folder, and how to write them so that a kill leaves none in part."""
+"""How to write the files of a result folder so that a kill leaves none in part."""
 
 import csv
+import errno
 import io
 import json
 import os
@@ -12,27 +13,23 @@ from typing import IO, Any
 import numpy as np
 
 from gbfenics.errors import InputError
+from gbfenics.results.ownership import result_files as result_files
 
 FORMAT_VERSION = 2
-
-TOP_FILES = ("summary.json", "history.csv", "grains.csv", "boundaries.csv", "fields.pvd", "boundaries.pvd")
-FOLDER_PATTERNS = {
-    "checkpoint": ("step_*", "latest.json*", "history.jsonl*"),
-    "fields": ("step_*",),
-    "boundaries": ("step_*",),
-    "lines": ("*.csv", "*.csv.part"),
-}
+FORMULA_STARTS = tuple("=+-@\t\r")
 
 
-def result_files(directory: Path) -> list[Path]:
-    """Those that a run wrote, checkpoints first. A user's own files in the folder are not among them."""
-    nested = [
-        path
-        for folder, patterns in FOLDER_PATTERNS.items()
-        for pattern in patterns
-        for path in (directory / folder).glob(pattern)
-    ]
-    return [path for path in (*nested, *(directory / name for name in reversed(TOP_FILES))) if path.is_file()]
+def sync(path: Path) -> None:
+    """Puts a file, or the names in a folder, on the disk."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # Some file systems cannot sync a folder.
+            error.filename = str(path)
+            raise
+    finally:
+        os.close(descriptor)
 
 
 @contextmanager
@@ -47,6 +44,8 @@ def replacing(path: Path, *, durable: bool = False) -> Iterator[IO[bytes]]:
                 file.flush()
                 os.fsync(file.fileno())
         partial.replace(path)
+        if durable:
+            sync(path.parent)
     except OSError as error:
         error.filename = str(path)
         raise
@@ -79,10 +78,18 @@ def csv_rows(rows: Iterable[Iterable[Any]]) -> str:
     """Names can come from a mesh file, so none may pass for a spreadsheet formula."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(
-        ["'" + cell if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell for cell in row]
-        for row in rows
+        ["'" + cell if isinstance(cell, str) and _needs_guard(cell) else cell for cell in row] for row in rows
     )
     return text.getvalue()
+
+
+def unguarded(cell: str) -> str:
+    """The name that `csv_rows` was given."""
+    return cell.removeprefix("'") if _needs_guard(cell) else cell
+
+
+def _needs_guard(cell: str) -> bool:
+    return cell.lstrip("'").startswith(FORMULA_STARTS)
 
 
 def write_table(path: Path, columns: Mapping[str, Any]) -> None:

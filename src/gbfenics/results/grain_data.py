@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from gbfenics.arrays import Floats, Integers
 from gbfenics.fem.grains import TENSOR_COMPONENTS
 from gbfenics.fem.potential import Potential
+from gbfenics.parallel import together
 from gbfenics.results.vtk import Piece
 
 ENERGIES = ("elastic_energy", "defect_energy")
@@ -61,7 +62,8 @@ class GrainData:
             state.totals[self._slip_dofs],
             state.accumulated[self._slip_dofs].sum(axis=1),
         )
-        self._integrals = self._cell_integrals()
+        with together(subdomain.comm):
+            self._integrals = self._cell_integrals()
         n_grains, comm = self._microstructure.n_grains, subdomain.comm
         sums = {
             name: sum_by(subdomain.cell_grains, n_grains, self._integrals[name])
@@ -85,7 +87,7 @@ class GrainData:
         for phase in self._potential.phases:
             found = phase.cell_integrals(self._potential.state.totals)
             for kind in ("edge", "screw"):
-                density = found.pop(f"{kind}_gradient") / (phase.material.burgers_length or 1)
+                density = found.pop(f"{kind}_gradient") / phase.material.burgers_lengths
                 integrals[f"{kind}_density"][phase.selection, : density.shape[1]] = density
             for name, values in found.items():
                 integrals[name][phase.selection] = values
@@ -93,6 +95,14 @@ class GrainData:
             integrals["edge_density"], integrals["screw_density"]
         ).sum(axis=1)
         return integrals
+
+    @property
+    def cell_stresses(self) -> Floats:
+        return self._integrals["stress"] / self._integrals["volume"][:, None]
+
+    @property
+    def mean_stress(self) -> Floats:
+        return self._grain_sums["stress"].sum(axis=0) / self._grain_sums["volume"].sum()
 
     def totals(self) -> dict[str, float]:
         sums = {name: values.sum(axis=0) for name, values in self._grain_sums.items()}

@@ -1,25 +1,39 @@
 """Writes the tables and fields of a run as it goes."""
 
+import math
 from pathlib import Path
+from typing import NamedTuple
 
 from gbfenics.errors import located
 from gbfenics.fem.potential import Potential
 from gbfenics.parallel import together
 from gbfenics.results.boundary_data import BoundaryData
-from gbfenics.results.files import append_text, csv_rows, write_table, write_text
+from gbfenics.results.face_forces import FaceForces
+from gbfenics.results.files import append_text, csv_rows, sync, write_table, write_text
 from gbfenics.results.grain_data import GrainData
+from gbfenics.results.ownership import has_mark
 from gbfenics.results.probes import Probe
 from gbfenics.results.settings import Output
+from gbfenics.results.specimen import Specimen
 from gbfenics.results.vtk import Series
 
 Row = dict[str, float]
 
 
+class Past(NamedTuple):
+    """What a run has recorded up to a checkpoint."""
+
+    history: list[Row]
+    corners: list[Row]
+    field_times: dict[int, float]
+
+
 class Recorder:
-    """Every method is collective. It touches no file before `resume`.
+    """Every method is collective. It touches no file before `resume` or `record`.
 
     Attributes:
         history: The rows of `history.csv`.
+        corners: The rows of `corners.csv`, for the corners of the load inside the steps.
         field_times: The time of each step that has fields.
     """
 
@@ -30,42 +44,86 @@ class Recorder:
             with located(f"output.line[{number}]."):
                 self._probes.append(Probe(line, potential.unknowns))
         self._grains, self._boundaries = GrainData(potential), BoundaryData(potential)
+        self._forces, self.specimen = FaceForces(potential), Specimen(potential)
         self._series: dict[Series, GrainData | BoundaryData] = {
             Series(directory, "fields", self._comm): self._grains
         }
         if len(potential.subdomain.boundaries):
             self._series[Series(directory, "boundaries", self._comm)] = self._boundaries
         self.history: list[Row] = []
+        self.corners: list[Row] = []
+        self._corners_written = 0
         self.field_times: dict[int, float] = {}
 
-    def resume(self, history: list[Row], field_times: dict[int, float]) -> None:
-        """Takes the files back to a checkpoint, whose state the potential holds."""
-        self.history, self.field_times = history, field_times
-        self._measure()
+    @property
+    def past(self) -> Past:
+        return Past(self.history, self.corners, self.field_times)
+
+    def measure(self) -> Row:
+        """Takes the state that was last accepted, for `resume` or `record` to write."""
+        self._grains.measure()
+        self._boundaries.measure()
+        state = self._potential.state
+        return {
+            "step": len(self.history),
+            "time": state.time,
+            **self._forces.columns(self._grains.cell_stresses),
+            **self._grains.totals(),
+            "boundary_energy": self._boundaries.total("boundary_energy"),
+            "bulk_dissipation": state.bulk_dissipation,
+            "boundary_dissipation": self._boundaries.total("dissipation"),
+            **self.specimen.columns(self._grains.mean_stress),
+        }
+
+    def resume(self, past: Past, columns: list[str]) -> None:
+        """Takes the files back to a checkpoint. A column that its release did not have is unknown so far."""
+        self.history = [{name: row.get(name, math.nan) for name in columns} for row in past.history]
+        self.corners, self._corners_written, self.field_times = (
+            past.corners,
+            len(past.corners),
+            past.field_times,
+        )
         self._write_tables()
         with together(self._comm):
             if self._comm.rank == 0:
-                write_text(
-                    self._directory / "history.csv",
-                    csv_rows([history[0], *(row.values() for row in history)]),
-                )
+                self._write_rows("history.csv", self.history, 0)
+                self._write_rows("corners.csv", self.corners, 0)
+                if not self.corners and has_mark(stale := self._directory / "corners.csv"):
+                    stale.unlink()
                 self._list_fields()
                 for series in self._series:
-                    series.remove_other_steps(field_times)
+                    series.remove_other_steps(self.field_times)
 
-    def record(self, counts: dict[str, int], *, with_fields: bool) -> None:
-        """Adds the step that was last accepted."""
-        self._measure()
+    def pass_corner(self) -> None:
+        """Its row is written with that of its step."""
+        self.corners.append(self.measure())
+
+    def record(self, row: Row, *, with_fields: bool) -> None:
+        """Adds the step that was last measured."""
         if with_fields:
             self.write_fields(len(self.history))
         self._write_tables()
-        row = self._row() | counts
-        with together(self._comm):
-            if self._comm.rank == 0 and self.history:
-                append_text(self._directory / "history.csv", csv_rows([row.values()]))
-            elif self._comm.rank == 0:
-                write_text(self._directory / "history.csv", csv_rows([row.keys(), row.values()]))
         self.history.append(row)
+        with together(self._comm):
+            if self._comm.rank == 0:
+                self._write_rows("corners.csv", self.corners, self._corners_written)
+                self._write_rows("history.csv", self.history, len(self.history) - 1)
+        self._corners_written = len(self.corners)
+
+    def _write_rows(self, name: str, rows: list[Row], n_written: int) -> None:
+        text = csv_rows(row.values() for row in rows[n_written:])
+        if text and n_written:
+            append_text(self._directory / name, text)
+        elif text:
+            write_text(self._directory / name, csv_rows([rows[0]]) + text)
+
+    def sync_fields(self) -> None:
+        """Before a checkpoint lists them. A restart writes every other file anew."""
+        with together(self._comm):
+            for series in self._series:
+                series.sync()
+            if self._comm.rank == 0:
+                sync(self._directory)
 
     def write_fields(self, step: int) -> None:
         for series, data in self._series.items():
@@ -78,23 +136,6 @@ class Recorder:
     def _list_fields(self) -> None:
         for series in self._series if self.field_times else ():
             series.list_steps(self.field_times)
-
-    def _measure(self) -> None:
-        self._grains.measure()
-        self._boundaries.measure()
-
-    def _row(self) -> Row:
-        potential = self._potential
-        shares = self._comm.allgather(potential.loading.face_forces(potential.internal_forces))
-        return {
-            "step": len(self.history),
-            "time": potential.state.time,
-            **{name: sum(share[name] for share in shares) for name in shares[0]},
-            **self._grains.totals(),
-            "boundary_energy": self._boundaries.total("boundary_energy"),
-            "bulk_dissipation": potential.state.bulk_dissipation,
-            "boundary_dissipation": self._boundaries.total("dissipation"),
-        }
 
     def _write_tables(self) -> None:
         lines = {f"lines/{probe.name}.csv": probe.table(self._potential.state) for probe in self._probes}

@@ -97,6 +97,8 @@ class Result:
     ) -> Axes:
         """Mean stress against mean strain. A shear is plotted against its engineering strain.
 
+        With pores they are the specimen's means, not the solid's. Corners of the load are never cut off.
+
         Args:
             component: Such as "yy" or "xy"; by default the one through which the load does most work.
             label: Plain text for the legend.
@@ -105,7 +107,9 @@ class Result:
 
         component = curves.choose_component(self.history, component)
         with canvas.drawing(ax, save) as ax:
-            curves.stress_strain(ax, self.history, component, label, self._snapshot.caveat)
+            curves.stress_strain(
+                ax, self._snapshot.path_of_load(self.history), component, label, self._snapshot.caveat
+            )
         return ax
 
     def plot_line(

@@ -1,5 +1,6 @@
 """What a run writes besides its tables."""
 
+import os
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -9,6 +10,10 @@ from gbfenics.errors import InputError, finite_array, require_count
 
 MAX_LINE_POINTS = 100_000
 LINE_NAME = r"\w[\w .+-]{0,59}"
+
+
+def is_line_name(name: object) -> bool:
+    return isinstance(name, str) and bool(re.fullmatch(LINE_NAME, unicodedata.normalize("NFC", name)))
 
 
 @dataclass(frozen=True)
@@ -21,10 +26,14 @@ class Line:
     points: int = 101
 
     def __post_init__(self) -> None:
-        if not isinstance(self.name, str) or not re.fullmatch(
-            LINE_NAME, unicodedata.normalize("NFC", self.name)
-        ):
+        if not is_line_name(self.name):
             raise InputError(f"name: {self.name!r} cannot name a file; use up to 60 letters, digits, _ and -")
+        try:
+            os.fsencode(self.name)
+        except UnicodeEncodeError:
+            raise InputError(
+                f"name: {self.name!r} cannot name a file in this locale; use ASCII, or set PYTHONUTF8=1"
+            ) from None
         start = finite_array("start", self.start, (None,))
         finite_array("end", self.end, start.shape)
         require_count("points", self.points)

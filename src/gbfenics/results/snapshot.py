@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import io
 import os
 from numbers import Integral
 from pathlib import Path
@@ -13,7 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gbfenics.errors import InputError, suggestion
-from gbfenics.results.files import read_json
+from gbfenics.results.files import read_json, unguarded
+from gbfenics.results.ownership import has_mark, written_lines
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -35,10 +37,13 @@ class Snapshot:
 
     def __init__(self, directory: Path) -> None:
         self.summary, self.directory = _read_summary(directory), directory.absolute()
+        names = ["history.csv", "grains.csv", "boundaries.csv", "fields.pvd", "boundaries.pvd"]
+        names += ["corners.csv"] * has_mark(self.directory / "corners.csv")
+        names += sorted(f"lines/{name}.csv" for name in written_lines(self.directory))
         self._files = {
-            path.relative_to(self.directory).as_posix(): _read_bytes(path)
-            for pattern in ("history.csv", "grains.csv", "boundaries.csv", "lines/*.csv", "*.pvd")
-            for path in sorted(self.directory.glob(pattern))
+            name: _read_bytes(self.directory / name)
+            for name in names
+            if os.path.exists(self.directory / name)
         }
         self.line_names = [Path(name).stem for name in self._files if name.startswith("lines/")]
         status, done, steps = (self.summary[key] for key in ("status", "steps_done", "steps"))
@@ -59,10 +64,20 @@ class Snapshot:
         try:
             # A row that is still being written could end inside a number.
             whole_rows = self._files[name][: self._files[name].rindex(b"\n")]
-            columns = zip(*csv.reader(whole_rows.decode().splitlines()), strict=True)
-            return pd.DataFrame({title: _numbers(cells) for title, *cells in columns})
+            columns = zip(*csv.reader(io.StringIO(whole_rows.decode(), newline=None)), strict=True)
+            return pd.DataFrame({unguarded(title): _numbers(cells) for title, *cells in columns})
         except (ValueError, csv.Error):
             raise InputError(f"{self.directory / name}: damaged; restore it, or run the case again") from None
+
+    def path_of_load(self, history: DataFrame) -> DataFrame:
+        """The history, with the corners of the load that lie inside its steps."""
+        import pandas as pd
+
+        if "corners.csv" not in self._files:
+            return history
+        corners = self.table("corners.csv")
+        corners = corners[corners["step"].isin(history["step"])]
+        return pd.concat([history, corners]).sort_values("time", ignore_index=True)
 
     def steps(self, series: str) -> dict[int, tuple[float, Path]]:
         """The time and the file of each step that has fields."""

@@ -6,6 +6,7 @@ few arrays would cost every rank more time and memory than a small solve.
 
 import re
 from collections.abc import Container
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree as xml
@@ -16,7 +17,8 @@ from numpy.typing import NDArray
 
 from gbfenics.arrays import Floats, Integers
 from gbfenics.parallel import together
-from gbfenics.results.files import replacing, write_text
+from gbfenics.results.files import replacing, sync, write_text
+from gbfenics.results.ownership import FIELD_FILE
 
 # VTK's number for each cell type, and its order of the corners.
 CELLS = {
@@ -58,17 +60,27 @@ class Series:
 
     def __init__(self, directory: Path, name: str, comm: MPI.Comm) -> None:
         self._directory, self._name, self._comm = directory, name, comm
+        self._unsynced: list[Path] = []
 
     def write_step(self, step: int, piece: Piece | None) -> None:
         """Collective. A rank with nothing to show passes None."""
         folder, stem = self._directory / self._name, f"step_{step:06d}"
         with together(self._comm):
             if piece is not None:
-                _write_piece(folder / f"{stem}_{self._comm.rank}.vtu", piece)
+                _write_piece(path := folder / f"{stem}_{self._comm.rank}.vtu", piece)
+                self._unsynced.append(path)
         ranks = [rank for rank, wrote in enumerate(self._comm.allgather(piece is not None)) if wrote]
         with together(self._comm):
             if piece is not None and self._comm.rank == ranks[0]:
-                _write_index(folder / f"{stem}.pvtu", piece, [f"{stem}_{rank}.vtu" for rank in ranks])
+                _write_index(path := folder / f"{stem}.pvtu", piece, [f"{stem}_{rank}.vtu" for rank in ranks])
+                self._unsynced.append(path)
+
+    def sync(self) -> None:
+        """Puts what this rank has written on the disk."""
+        for path in (*self._unsynced, *{path.parent for path in self._unsynced}):
+            with suppress(FileNotFoundError):  # The user may have made room.
+                sync(path)
+        self._unsynced.clear()
 
     def list_steps(self, times: dict[int, float]) -> None:
         """On one rank."""
@@ -80,7 +92,7 @@ class Series:
     def remove_other_steps(self, kept: Container[int]) -> None:
         """On one rank."""
         for path in (self._directory / self._name).glob("step_*"):
-            found = re.fullmatch(r"step_(\d+)(_\d+\.|\.p)vtu(\.part)?", path.name)
+            found = re.fullmatch(FIELD_FILE, path.name)
             if found and int(found[1]) not in kept:
                 path.unlink()
 

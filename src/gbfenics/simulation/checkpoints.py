@@ -7,7 +7,9 @@ counts only once `latest.json` names it, and the one before is removed only then
 import json
 import os
 import zipfile
+from bisect import bisect_left
 from dataclasses import dataclass
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +20,9 @@ from gbfenics.arrays import Floats, Integers
 from gbfenics.errors import InputError
 from gbfenics.fem.potential import Potential
 from gbfenics.parallel import together
-from gbfenics.results.files import append_text, read_json, replacing, write_json, write_text
-from gbfenics.results.recorder import Row
+from gbfenics.results.files import append_text, read_json, replacing, sync, write_json, write_text
+from gbfenics.results.ownership import CHECKPOINT_PIECE, matching
+from gbfenics.results.recorder import Past
 from gbfenics.solver.settings import DISCRETISATIONS
 
 NUMBERS = ("time", "bulk_dissipation", "peak_energy")
@@ -72,8 +75,8 @@ class Checkpoints:
     def _piece(self, step: int, rank: int) -> Path:
         return self._folder / f"step_{step:06d}_{rank}.npz"
 
-    def save(self, history: list[Row], field_times: dict[int, float], problem: dict[str, Any]) -> None:
-        state, step = self._potential.state, len(history) - 1
+    def save(self, past: Past, problem: dict[str, Any]) -> None:
+        state, step = self._potential.state, len(past.history) - 1
         arrays: dict[str, Any] = {}
         for kind, entities in self._kinds.items():
             owned = slice(entities.n_owned)
@@ -85,26 +88,30 @@ class Checkpoints:
             np.savez(file, **arrays)
         with together(self._comm):
             if self._comm.rank == 0:
-                self._save_history(history)
+                self._save_history(past)
+                sync(self._folder.parent)
                 record = {
                     "step": step,
                     "ranks": self._comm.size,
                     **{name: getattr(state, name) for name in NUMBERS},
                 }
-                record |= {"field_steps": list(field_times), "problem": problem}
+                record |= {"field_steps": list(past.field_times), "problem": problem}
                 write_json(self._folder / "latest.json", record, durable=True)
                 kept = {self._piece(step, rank) for rank in range(self._comm.size)}
-                for path in set(self._folder.glob("step_*")) - kept:
+                for path in set(matching(self._folder, CHECKPOINT_PIECE)) - kept:
                     path.unlink()
 
-    def _save_history(self, history: list[Row]) -> None:
+    def _save_history(self, past: Past) -> None:
         """A copy of our own, since users open history.csv in spreadsheets and save it again."""
-        text = "".join(json.dumps(row) + "\n" for row in history[self._rows_saved :])
+        rows: list[dict[str, Any]] = [dict(row) for row in past.history[self._rows_saved :]]
+        for corner in past.corners[bisect_left(past.corners, self._rows_saved, key=itemgetter("step")) :]:
+            rows[int(corner["step"]) - self._rows_saved].setdefault("corners", []).append(corner)
+        text = "".join(json.dumps(row) + "\n" for row in rows)
         (append_text if self._rows_saved else write_text)(self._folder / "history.jsonl", text, durable=True)
-        self._rows_saved = len(history)
+        self._rows_saved = len(past.history)
 
-    def restore(self, record: dict[str, Any]) -> tuple[list[Row], dict[int, float]]:
-        """Fills the potential's state, and returns the history and the times of the fields."""
+    def restore(self, record: dict[str, Any]) -> Past:
+        """Fills the potential's state, and returns what had been recorded."""
         state = self._potential.state
         with together(self._comm):
             for name in NUMBERS:
@@ -116,7 +123,8 @@ class Checkpoints:
             if not np.isfinite(state.totals.sum() + state.facet_dissipation.sum()):
                 raise InputError(f"{self._folder}: it lacks a part of the state; {START_OVER}")
             history = self._read_history(record["step"] + 1)
-        return history, {step: history[step]["time"] for step in record["field_steps"]}
+        corners = [corner for row in history for corner in row.pop("corners", [])]
+        return Past(history, corners, {step: history[step]["time"] for step in record["field_steps"]})
 
     def _read_piece(self, path: Path) -> None:
         try:
@@ -129,7 +137,7 @@ class Checkpoints:
         except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile, NotImplementedError):
             raise InputError(f"{path}: it is missing or damaged; {START_OVER}") from None
 
-    def _read_history(self, count: int) -> list[Row]:
+    def _read_history(self, count: int) -> list[dict[str, Any]]:
         path = self._folder / "history.jsonl"
         try:
             lines = path.read_bytes().splitlines()

@@ -3,6 +3,8 @@
 import hashlib
 from collections.abc import Iterator, Mapping
 from dataclasses import fields, is_dataclass
+from functools import cached_property
+from types import MemberDescriptorType
 from typing import Any
 
 import numpy as np
@@ -10,14 +12,18 @@ import numpy as np
 from gbfenics.arrays import Floats
 from gbfenics.fem.conditions import Conditions, Placed
 from gbfenics.fem.model import Model
+from gbfenics.laws.responses import own_responses
 from gbfenics.loads import AXES, Load
 from gbfenics.solver.settings import Solver
 
 LONGEST_LIST = 108
+LIBRARIES = ("gbfenics", "ufl", "basix", "dolfinx", "numpy", "scipy", "builtins", "abc", "typing")
+DATA = (str, int, float, list, tuple, dict, np.ndarray, np.generic, MemberDescriptorType)
 
 
-def describe(model: Model, conditions: Conditions, solver: Solver, resistances: Floats) -> dict[str, Any]:
+def describe(model: Model, conditions: Conditions, solver: Solver) -> dict[str, Any]:
     microstructure, load = model.own_mesh, conditions.load
+    responses = own_responses(model.materials, model.boundary_law, model.grain_size)
     return {
         "mesh": {
             "cell_type": microstructure.cell_type,
@@ -31,7 +37,8 @@ def describe(model: Model, conditions: Conditions, solver: Solver, resistances: 
         },
         "orientations": _fingerprint(model.orientations),
         "material": plain(model.materials[0] if len(model.materials) == 1 else model.materials),
-        "grain_boundary": plain(model.boundary_law) | {"resistances": _fingerprint(resistances)},
+        "grain_boundary": plain(model.boundary_law),
+        **({"own_laws": responses} if responses else {}),
         "solver": {
             "discretisation": model.discretisation,
             "layers": [float(f"{thickness:.8g}") for thickness in model.layers],
@@ -45,6 +52,13 @@ def describe(model: Model, conditions: Conditions, solver: Solver, resistances: 
             "displacement": [_condition(placed, load) for placed in conditions.displacements],
             "traction": [_condition(placed, load) for placed in conditions.tractions],
         },
+    }
+
+
+def with_resistances(problem: dict[str, Any], resistances: Floats) -> dict[str, Any]:
+    """Those of the boundaries, which are known only once the mesh is distributed."""
+    return problem | {
+        "grain_boundary": problem["grain_boundary"] | {"resistances": _fingerprint(resistances)}
     }
 
 
@@ -77,8 +91,41 @@ def plain(value: Any, depth: int = 0) -> Any:
         return {str(key): plain(entry, depth + 1) for key, entry in value.items()}
     if isinstance(value, list | tuple):
         return [plain(entry, depth + 1) for entry in value]
-    names = [field.name for field in fields(value)] if is_dataclass(value) else getattr(value, "__dict__", ())
-    return {"type": type(value).__name__, **{name: plain(getattr(value, name), depth + 1) for name in names}}
+    attributes = {name: getattr(value, name, None) for name in _attribute_names(value)}
+    return {
+        "type": type(value).__name__,
+        **{key: plain(entry, depth + 1) for key, entry in attributes.items()},
+    }
+
+
+def _attribute_names(value: Any) -> list[str]:
+    """A user's subclass of a dataclass may keep more than its fields: on the object, or on the class."""
+    names = [field.name for field in fields(value)] if is_dataclass(value) else []
+    own_classes = [kind for kind in type(value).__mro__ if kind.__module__.split(".")[0] not in LIBRARIES]
+    if own_classes or not is_dataclass(value):
+        names += getattr(value, "__dict__", ())
+    for kind in own_classes:
+        names += [name for name, entry in vars(kind).items() if isinstance(entry, DATA)]
+    return [
+        name
+        for name in dict.fromkeys(names)
+        if not name.startswith(("__", "_is_protocol", "_is_runtime_protocol"))
+        and not isinstance(getattr(type(value), name, None), cached_property)
+    ]
+
+
+def as_in_format_1(new: dict[str, Any], old: dict[str, Any]) -> dict[str, Any]:
+    """Without what that format did not record of a user's own laws."""
+
+    def known(now: Any, then: Any) -> Any:
+        if isinstance(now, list) and isinstance(then, list) and len(now) == len(then):
+            return list(map(known, now, then))
+        if isinstance(now, dict) and isinstance(then, dict) and "type" in then:
+            return {name: known(entry, then[name]) for name, entry in now.items() if name in then}
+        return now
+
+    laws = {key: known(new[key], old.get(key)) for key in ("material", "grain_boundary")}
+    return {key: entry for key, entry in (new | laws).items() if key != "own_laws"}
 
 
 def _fingerprint(array: np.ndarray) -> str:
@@ -129,7 +176,10 @@ def _until(problem: dict[str, Any], step: int, time: float) -> dict[str, Any]:
 
 
 def _differences(key: str, old: Any, new: Any) -> Iterator[str]:
-    if isinstance(old, dict) and isinstance(new, dict):
+    if key.startswith("own_laws."):
+        if np.shape(old) != np.shape(new) or None in (old, new) or not np.allclose(old, new, 1e-9, 0):
+            yield f"{key.removeprefix('own_laws.')}: your own law gives other values than it did"
+    elif isinstance(old, dict) and isinstance(new, dict):
         for name in old | new:
             yield from _differences(f"{key}.{name}".lstrip("."), old.get(name), new.get(name))
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):

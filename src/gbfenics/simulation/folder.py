@@ -2,7 +2,7 @@
 
 import errno
 import fcntl
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -10,7 +10,8 @@ from mpi4py import MPI
 
 from gbfenics.errors import InputError
 from gbfenics.parallel import together
-from gbfenics.results.files import result_files
+from gbfenics.results.files import sync
+from gbfenics.results.ownership import has_mark, in_the_way, result_files
 
 
 def require_vacant(directory: Path, comm: MPI.Comm) -> None:
@@ -21,6 +22,22 @@ def require_vacant(directory: Path, comm: MPI.Comm) -> None:
                 f"{directory}: it holds results already; name another folder, continue them with --restart, "
                 "or replace them with --overwrite (in Python: restart=True, overwrite=True)"
             )
+
+
+def require_room(directory: Path, names: Iterable[str], comm: MPI.Comm) -> None:
+    """Collective. None of the files that a run is about to write may be the user's own."""
+    with together(comm), _as_input_error(directory):
+        if comm.rank == 0 and (found := in_the_way(directory, names)):
+            raise InputError(
+                f"{found[0]}: no run wrote it, and this one would replace it; move it, or name another folder"
+            )
+
+
+def holds_results(directory: Path, comm: MPI.Comm) -> bool:
+    """Collective."""
+    with together(comm):
+        found = comm.rank == 0 and bool(result_files(directory))
+    return bool(comm.bcast(found))
 
 
 @contextmanager
@@ -50,10 +67,14 @@ def clear(directory: Path, comm: MPI.Comm) -> None:
     """Collective."""
     with together(comm):
         if comm.rank == 0:
-            (directory / "checkpoint" / "latest.json").unlink(missing_ok=True)
-            for path in result_files(directory):
-                path.unlink()
-            (directory / "report.html").unlink(missing_ok=True)
+            paths, latest = result_files(directory), directory / "checkpoint" / "latest.json"
+            if latest in paths:
+                latest.unlink()
+                sync(latest.parent)
+            if has_mark(report := directory / "report.html"):
+                report.unlink()
+            for path in paths:
+                path.unlink(missing_ok=True)
 
 
 @contextmanager

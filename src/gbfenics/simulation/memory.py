@@ -4,11 +4,14 @@ import resource
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import psutil
 from mpi4py import MPI
 
+from gbfenics.arrays import Integers
 from gbfenics.errors import InputError
 from gbfenics.fem.model import Model
+from gbfenics.microstructure.polycrystal import Microstructure
 from gbfenics.parallel import together
 
 # Lower bounds, in bytes, a half to nine tenths of measured peaks: a run that would fit must never be refused.
@@ -25,13 +28,16 @@ def require_memory(model: Model, linear_solver: str, comm: MPI.Comm) -> None:
     microstructure = model.microstructure
     vertices, dimension = len(microstructure.points), microstructure.dimension
     displacements = vertices * dimension * (1 if model.displacement_degree == 1 else 0.7 * 2**dimension)
-    slips = vertices * model.n_slips
+    sharing = _grains_at_vertices(microstructure)
+    slips = int(sharing.sum()) * model.n_slips
     shared = (
         PER_DISPLACEMENT * dimension / 3 * displacements
         + (PER_SLIP + PER_BLOCK_ENTRY * model.n_slips) * slips
+        # A vertex's block is dense over all the grains there.
+        + PER_FACTOR_ENTRY * model.n_slips**2 * float(sharing @ (sharing - 1)) * (linear_solver != "direct")
     )
     if linear_solver == "direct":
-        per_vertex = (displacements + slips) / vertices
+        per_vertex = displacements / vertices + model.n_slips
         shared += (
             PER_FACTOR_ENTRY * per_vertex**2 * (8 * vertices ** (4 / 3) if dimension == 3 else 30 * vertices)
         )
@@ -53,6 +59,19 @@ def require_memory(model: Model, linear_solver: str, comm: MPI.Comm) -> None:
                 f"of memory for each rank, and there is {available / 1e9:.1f} GB; "
                 f"use a coarser mesh, more machines{other}"
             )
+
+
+def _grains_at_vertices(microstructure: Microstructure) -> Integers:
+    """Each has a slip node there. Only the corners on boundaries are sorted, which keeps this small."""
+    grains = np.searchsorted(microstructure.grain_ids, microstructure.cell_grains)
+    one_grain = np.zeros(len(microstructure.points), dtype=np.int64)
+    for corners in microstructure.cells.T:
+        one_grain[corners] = grains
+    others = np.empty(0, dtype=np.int64)
+    for corners in microstructure.cells.T:
+        is_other = one_grain[corners] != grains
+        others = np.union1d(others, corners[is_other] * microstructure.n_grains + grains[is_other])
+    return 1 + np.bincount(others // microstructure.n_grains, minlength=len(one_grain))
 
 
 def _available(n_ranks: int) -> float:

@@ -4,7 +4,9 @@ import json
 import platform
 import time
 from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -21,14 +23,15 @@ from gbfenics.fem.discretisation import coarseness
 from gbfenics.fem.model import Model
 from gbfenics.fem.potential import Potential
 from gbfenics.fem.subdomain import Subdomain
-from gbfenics.parallel import together
+from gbfenics.parallel import is_shared, together
 from gbfenics.results.files import read_json, write_json
-from gbfenics.results.recorder import Recorder
+from gbfenics.results.ownership import TOP_FILES, written_lines
+from gbfenics.results.recorder import Past, Recorder, Row
 from gbfenics.results.settings import Output
 from gbfenics.simulation import folder
 from gbfenics.simulation.checkpoints import Checkpoints, latest_record
 from gbfenics.simulation.console import Console
-from gbfenics.simulation.description import describe, differences, plain
+from gbfenics.simulation.description import as_in_format_1, describe, differences, plain, with_resistances
 from gbfenics.simulation.stepping import NO_WORK, Stepper
 from gbfenics.solver.settings import Solver
 from gbfenics.stopwatch import STOPWATCH
@@ -57,39 +60,67 @@ class Run:
         self._comm, self._directory, self._times = comm, directory, conditions.load.step_times
         self._began, self._seconds_before = time.perf_counter(), Counter(STOPWATCH.seconds)
         with STOPWATCH.phase("setup"):
-            _require_same_everywhere(describe(model, conditions, solver, np.zeros(0)), comm)
+            with together(comm):
+                problem = describe(model, conditions, solver)
+            _require_same_everywhere(problem, comm)
             self._potential = potential = Potential(model, conditions, Subdomain(model.microstructure, comm))
             self._recorder = Recorder(directory, potential, output)
             self._checkpoints = Checkpoints(directory, potential)
-            self._problem = json.loads(json.dumps(describe(model, conditions, solver, potential.resistances)))
+            self._problem = json.loads(json.dumps(with_resistances(problem, potential.resistances)))
         unknowns = potential.unknowns
         n_slips = model.grain_slip_counts[unknowns.slip_grains[: unknowns.slip_nodes.n_owned]].sum()
         self._n_unknowns = comm.allreduce(unknowns.n_owned_displacements + int(n_slips))
-        self._checkpointed = -1
+        self._lines = [line.name for line in output.lines]
 
     def execute(self, restart: bool, console: Console, notes: list[str], case: dict[str, Any] | None) -> None:
         if reason := coarseness(self._potential.model, self._conditions):
             notes = [*notes, f"The mesh is coarse: {reason}. Measure the error with `gbfenics converge`."]
+        if porosity := self._recorder.specimen.porosity:
+            notes = [
+                *notes,
+                f"{100 * porosity:.3g} % of the specimen is empty. In history.csv, stress and strain are "
+                "means over the solid. The plotted specimen_stress and specimen_strain include the pores.",
+            ]
         self._notes, self._case = list(notes), case
-        resumed = self._restore() if restart else None
+        past = self._restore() if restart else None
+        folder.require_room(self._directory, self._file_names(), self._comm)
         console.introduce(self._potential.model, self._n_unknowns, self._comm.size)
         for note in notes:
             console.say(f"note: {note}")
+        if past is not None:
+            console.say(f"continuing after step {len(past.history) - 1}")
+        with STOPWATCH.phase("output"):
+            row = self._recorder.measure() | NO_WORK
+        begin = partial(self._begin, row) if past is None else partial(self._resume, past, list(row))
         with STOPWATCH.phase("setup"):
             stepper = Stepper(self._potential, self._conditions, self._solver)
         try:
-            if resumed is None:
-                folder.clear(self._directory, self._comm)
-                self._write_summary("running")
-                self._record(NO_WORK)
-            else:
-                console.say(f"continuing after step {self._checkpointed}")
-                self._recorder.resume(*resumed)
-            self._loop(stepper, console)
-        finally:
-            stepper.newton.destroy()
+            self._loop(stepper, console, 0 if past is None else len(past.history) - 1, begin)
+        except BaseException as error:
+            # Destroying is collective, and would wait for ever for ranks that have not failed.
+            if is_shared(error, self._comm):
+                stepper.newton.destroy()
+            raise
+        stepper.newton.destroy()
 
-    def _restore(self) -> tuple[list[dict[str, float]], dict[int, float]] | None:
+    def _file_names(self) -> list[str]:
+        load = self._conditions.load
+        corners = ["corners.csv"] if len(load.between_steps(load.corner_times)) else []
+        return [*TOP_FILES, *corners, *(f"lines/{name}.csv" for name in self._lines)]
+
+    def _begin(self, first_row: Row) -> None:
+        folder.clear(self._directory, self._comm)
+        self._write_summary("running", durable=True)
+        self._record(first_row)
+
+    def _resume(self, past: Past, columns: list[str]) -> None:
+        with together(self._comm):
+            self._lines = list(dict.fromkeys([*written_lines(self._directory), *self._lines]))
+        self._recorder.history = past.history
+        self._write_summary("running")
+        self._recorder.resume(past, columns)
+
+    def _restore(self) -> Past | None:
         if (record := latest_record(self._directory, self._comm)) is None:
             with together(self._comm):
                 summary = self._directory / "summary.json"
@@ -98,35 +129,58 @@ class Run:
                         f"{self._directory}: its results have no checkpoint; start over with --overwrite"
                     )
             return None
-        if found := differences(record["problem"], self._problem, record["step"], record["time"]):
+        old, new = record["problem"], self._problem
+        if record["format_version"] == 1:
+            new = as_in_format_1(new, old)
+        if found := differences(old, new, record["step"], record["time"]):
             listed = "".join(f"\n  {line}" for line in found[:8]) + "\n  and more" * (len(found) > 8)
             raise InputError(
                 f"{self._directory}: the checkpoint is of another case; undo these changes, "
                 "or start over with --overwrite. "
                 f"Only the load after time {record['time']:g} may differ.{listed}"
             )
-        resumed = self._checkpoints.restore(record)
-        self._checkpointed = record["step"]
-        return resumed
+        return self._checkpoints.restore(record)
 
-    def _loop(self, stepper: Stepper, console: Console) -> None:
-        history, n_steps = self._recorder.history, len(self._times) - 1
-        with console.progress(len(history) - 1, n_steps) as advance_bar:
-            while len(history) <= n_steps:
+    def _loop(self, stepper: Stepper, console: Console, done: int, begin: Callable[[], None]) -> None:
+        """The folder stays as it is until the solver has been seen to work, and `begin` is called."""
+        n_steps, recorder = len(self._times) - 1, self._recorder
+        stepper.newton.on_first_iteration = begin
+        if done == n_steps:
+            begin()
+        with console.progress(done, n_steps) as advance_bar:
+            for end in self._times[done + 1 :].tolist():
                 try:
-                    counts = stepper.advance(float(self._times[len(history)]))
+                    counts = stepper.advance(end, recorder.pass_corner)
                 except ConvergenceError as error:
+                    if not recorder.history:
+                        if not done and folder.holds_results(self._directory, self._comm):
+                            raise ConvergenceError(
+                                f"step 1: {error}. The earlier results in {self._directory} are untouched. "
+                                f"{REMEDIES}."
+                            ) from None
+                        begin()
                     raise self._failure(error) from None
-                self._record(counts)
+                with STOPWATCH.phase("output"):
+                    self._record(recorder.measure() | counts)
                 advance_bar(
-                    f"{counts['newton_iterations']} Newton, {counts['linear_iterations']} linear iterations"
+                    f"time {end:g}, {counts['newton_iterations']} Newton, "
+                    f"{counts['linear_iterations']} linear iterations"
                 )
+        self._finish(stepper, console)
+
+    def _finish(self, stepper: Stepper, console: Console) -> None:
+        history, n_steps = self._recorder.history, len(self._times) - 1
         remarks = [f"PETSc did not use the option {key!r}." for key in stepper.newton.options.unused()]
         if cut := sum(row["step_cuts"] > 0 for row in history):
             remarks.append(
                 f"{cut} of the steps converged only after being cut; see step_cuts in history.csv."
             )
-        strain = max(abs(row[name]) for row in history for name in row if name.startswith("strain_"))
+        strain = max(
+            abs(row[name])
+            for row in (*history, *self._recorder.corners)
+            for name in row
+            if name.startswith("strain_")
+        )
         if strain > LARGE_STRAIN:
             remarks.append(
                 f"The mean strain reached {strain:.2g}, which a small-strain theory cannot describe."
@@ -141,12 +195,13 @@ class Run:
     def _is_due(self, every: int, step: int) -> bool:
         return every > 0 and (step % every == 0 or step == len(self._times) - 1)
 
-    def _record(self, counts: dict[str, int]) -> None:
+    def _record(self, row: Row) -> None:
         step = len(self._recorder.history)
         with STOPWATCH.phase("output"):
-            self._recorder.record(counts, with_fields=self._is_due(self._output.fields_every, step))
+            self._recorder.record(row, with_fields=self._is_due(self._output.fields_every, step))
             if self._is_due(self._output.checkpoint_every, step):
-                self._checkpoints.save(self._recorder.history, self._recorder.field_times, self._problem)
+                self._recorder.sync_fields()
+                self._checkpoints.save(self._recorder.past, self._problem)
             self._write_summary("running")
 
     def _failure(self, error: ConvergenceError) -> ConvergenceError:
@@ -158,7 +213,7 @@ class Run:
             f"step {done + 1}: {error}. Results up to step {done} are kept in {self._directory}. {REMEDIES}."
         )
 
-    def _write_summary(self, status: str) -> None:
+    def _write_summary(self, status: str, *, durable: bool = False) -> None:
         history, model = self._recorder.history, self._potential.model
         solver = plain(vars(self._solver)) | self._problem["solver"]
         seconds = dict(Counter(STOPWATCH.seconds) - self._seconds_before)
@@ -173,6 +228,7 @@ class Run:
                 "layer_cells": model.n_layer_cells,
                 "smooth_normals": model.smooth_normals is not None,
             },
+            "lines": self._lines,
             "ranks": self._comm.size,
             **{name: sum(row[name] for row in history) for name in NO_WORK},
             "seconds": {
@@ -185,7 +241,7 @@ class Run:
         }
         with together(self._comm):
             if self._comm.rank == 0:
-                write_json(self._directory / "summary.json", summary)
+                write_json(self._directory / "summary.json", summary, durable=durable)
 
 
 _VERSIONS = {

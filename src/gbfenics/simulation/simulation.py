@@ -1,7 +1,7 @@
 """A polycrystal, its laws and its load, checked and ready to run."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from copy import copy
 from dataclasses import replace
 from pathlib import Path
@@ -13,9 +13,11 @@ from threadpoolctl import threadpool_limits
 
 from gbfenics.arrays import Integers
 from gbfenics.errors import InputError, located
+from gbfenics.fem.compiler import compiling
 from gbfenics.fem.conditions import Conditions
 from gbfenics.fem.discretisation import discretise
 from gbfenics.fem.model import Model
+from gbfenics.interrupts import handling_signals
 from gbfenics.laws.boundary import BoundaryLaw
 from gbfenics.laws.material import Material
 from gbfenics.laws.trial import require_sound_laws
@@ -28,6 +30,7 @@ from gbfenics.simulation import folder
 from gbfenics.simulation.checkpoints import latest_record
 from gbfenics.simulation.console import Console
 from gbfenics.simulation.memory import require_memory
+from gbfenics.simulation.notes import likely_slips
 from gbfenics.simulation.run import Run
 from gbfenics.solver.settings import Solver
 
@@ -53,6 +56,19 @@ class Simulation:
     ) -> None:
         self._solver, self._output = solver or Solver(), output or Output()
         self._comm = MPI.COMM_WORLD if comm is None else comm
+        with together(self._comm):
+            self._take(microstructure, material, grain_boundary, load)
+        require_memory(self._model, self._solver.linear_solver, self._comm)
+        with together(self._comm), located("load."):
+            self._conditions = Conditions(load.fitted_to(microstructure), microstructure)
+
+    def _take(
+        self,
+        microstructure: Microstructure,
+        material: Material | Mapping[int, Material],
+        grain_boundary: BoundaryLaw,
+        load: Load,
+    ) -> None:
         for name, value, kind, example in (
             ("microstructure", microstructure, Microstructure, "box(…) or read_microstructure(…)"),
             ("grain_boundary", grain_boundary, BoundaryLaw, "GurtinI(…) or MicroFree()"),
@@ -68,6 +84,7 @@ class Simulation:
         self._notes = list(microstructure.notes)
         self._case: dict[str, Any] | None = None
         self._source, self._refinement = "", 1
+        self._stated: Collection[str] = ()
         materials, grain_materials = self._assign(material, microstructure)
         simplices = microstructure.cell_type in ("triangle", "tetrahedron")
         degree = self._solver.displacement_degree or (2 if simplices else 1)
@@ -81,9 +98,6 @@ class Simulation:
             self._solver.discretisation or "accurate",
         )
         require_sound_laws(materials, grain_boundary, self._model.grain_size)
-        require_memory(self._model, self._solver.linear_solver, self._comm)
-        with located("load."):
-            self._conditions = Conditions(load.fitted_to(microstructure), microstructure)
 
     def _assign(
         self, material: Material | Mapping[int, Material], microstructure: Microstructure
@@ -117,8 +131,11 @@ class Simulation:
             )
         return materials, grain_materials
 
-    def _comes_from(self, source: str, case: dict[str, Any], notes: list[str]) -> None:
-        """Lets errors name the case file, and the summary repeat it."""
+    def _comes_from(
+        self, source: str, case: dict[str, Any], notes: list[str], stated: Collection[str]
+    ) -> None:
+        """Lets errors name the case file, and the summary repeat it. `stated` is as in `likely_slips`."""
+        self._stated = stated
         self._source, self._case, self._notes = source, case, self._notes + notes
 
     def run(
@@ -138,6 +155,7 @@ class Simulation:
         Raises:
             InputError: Before any solve, and with any earlier results untouched.
             ConvergenceError: With every converged step kept.
+            KeyboardInterrupt, SystemExit: On all ranks after Ctrl-C or SIGTERM, with a run that restarts.
         """
         path, console = Path(directory), Console(self._comm.rank == 0 and not quiet)
         if restart and overwrite:
@@ -146,15 +164,20 @@ class Simulation:
             folder.require_vacant(path, self._comm)
         record = latest_record(path, self._comm) if restart else None
         stored = None if record is None else record["problem"]["solver"]["discretisation"]
-        with threadpool_limits(1):
+        with handling_signals(), threadpool_limits(1), compiling(self._comm, console.say) as build_kernels:
+            with together(self._comm):
+                notes = self._notes + likely_slips(self._model, self._conditions, self._stated)
             model, conditions = self._solved_on(self._solver.discretisation or stored, self._refinement)
             with located(self._source):
                 run = Run(model, conditions, self._solver, self._output, self._comm, path)
+            build_kernels()
             with folder.claimed(path, self._comm):
                 if not (restart or overwrite):
                     folder.require_vacant(path, self._comm)
-                run.execute(restart, console, self._notes, self._case)
-        return Result(path)
+                run.execute(restart, console, notes, self._case)
+                with together(self._comm):
+                    result = Result(path)
+        return result
 
     def converge(
         self,

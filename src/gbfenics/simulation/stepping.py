@@ -1,6 +1,8 @@
 """From one requested time to the next: corners of the load, first guesses, and cuts."""
 
+import math
 from collections import Counter
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -9,13 +11,16 @@ from gbfenics.errors import ConvergenceError
 from gbfenics.fem.approximations import Approximations
 from gbfenics.fem.conditions import Conditions
 from gbfenics.fem.potential import Potential, Step
+from gbfenics.loads import times_inside
 from gbfenics.solver.newton import Newton
 from gbfenics.solver.settings import Solver
 
 NO_WORK = {"newton_iterations": 0, "linear_iterations": 0, "step_cuts": 0}
 # While the load rests, the grains still relax by about this share of the strain that they have seen.
 RELAXATION = 1e-2
-SAME_TIME = 1e-9
+# At rest a resistance is as stiff as 1/smoothing, so a stress above it shows in the residual's norm only
+# as √smoothing. The tolerance must lie this far below that, or a step past yield would pass as elastic.
+YIELD_MARGIN = 1e-3
 # The smoothing and the tolerance of each rough solve that leads up to a difficult one.
 APPROACH = [(0.1**k, min(1e-2, 0.1 ** (1 + k / 2))) for k in range(1, 12)]
 
@@ -31,13 +36,13 @@ class Stepper:
         self.newton = Newton(potential, Approximations(potential), settings)
         self._is_gradual = False
 
-    def advance(self, end: float) -> dict[str, int]:
+    def advance(self, end: float, at_corner: Callable[[], None]) -> dict[str, int]:
         """Returns the work done. A corner of the load inside the step gets a step of its own."""
         start, counts = self._potential.state.time, Counter(NO_WORK)
-        margin = SAME_TIME * (end - start)
-        corners = self._corners[(self._corners > start + margin) & (self._corners < end - margin)]
-        for first, last in pairwise([start, *corners.tolist(), end]):
+        for first, last in pairwise([start, *times_inside(self._corners, start, end).tolist(), end]):
             self._cross(first, last, counts)
+            if last != end:
+                at_corner()
         return dict(counts)
 
     def _cross(self, start: float, end: float, counts: Counter[str]) -> None:
@@ -80,7 +85,8 @@ class Stepper:
     def _stages(self) -> list[tuple[float, float]]:
         settings = self._settings
         rough = [stage for stage in APPROACH if self._is_gradual and stage[0] > 2 * settings.smoothing]
-        return [*rough, (settings.smoothing, settings.tolerance)]
+        loosest = math.inf if self._potential.is_quadratic else YIELD_MARGIN * math.sqrt(settings.smoothing)
+        return [*rough, (settings.smoothing, min(settings.tolerance, loosest))]
 
     def _strain_between(self, start: float, end: float) -> float:
         return self._conditions.strain_between(start, end, self._shear_modulus)

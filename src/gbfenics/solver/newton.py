@@ -2,12 +2,17 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from petsc4py import PETSc
 
 from gbfenics.arrays import Floats
+from gbfenics.errors import InputError
+from gbfenics.parallel import is_shared, together
+from gbfenics.solver.callbacks import Guard, MeetingMatrices, Shell
 from gbfenics.solver.options import Options
 from gbfenics.solver.preconditioners import BlockPreconditioner, DirectPreconditioner
 from gbfenics.solver.problem import Matrices, Problem
@@ -21,8 +26,9 @@ DEFAULTS = {
     "snes_linesearch_type": "basic",
     "snes_max_funcs": 100_000,
     "ksp_type": "cg",
-    "ksp_norm_type": "natural",
 }
+# The Krylov methods that can measure a residual as Newton's method does here.
+WITH_ENERGY_NORM = ("cg", "cr", "fcg", "groppcg", "pipecg", "pipecg2", "pipecgrr", "pipefcg", "pipeprcg")
 MAX_LINEAR_ITERATIONS = 5000
 # A step may raise J above the last value, though not above the largest of this many.
 LINE_SEARCH_MEMORY = 4
@@ -42,63 +48,72 @@ class Outcome:
     failure: str | None
 
 
-class _Shell:
-    """Presents a function of arrays to PETSc, as a matrix or as a preconditioner."""
-
-    def __init__(self, function: Callable[[Floats, Floats], None], phase: str) -> None:
-        self._function, self._phase = function, phase
-
-    def apply(self, _: object, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        with STOPWATCH.phase(self._phase):
-            self._function(x.array_r, y.array_w)
-
-    mult = apply
-
-
 class Newton:
-    """Collective. Convergence is judged in the norm √(r·P⁻¹r), which is an energy and so free of units."""
+    """Collective. Convergence is judged in the norm √(r·P⁻¹r), which is an energy and so free of units.
+
+    Attributes:
+        on_first_iteration: Called once, when a whole iteration has shown that the solver works.
+    """
 
     def __init__(self, problem: Problem, matrices: Matrices, settings: Solver) -> None:
-        self._problem = problem
+        self._problem, self._guard = problem, Guard(problem.comm)
+        self._matrices = MeetingMatrices(matrices, problem.comm)
+        self.on_first_iteration: Callable[[], None] | None = None
         self.options = Options(settings.petsc_options)
+        try:
+            with self.options.blamed():
+                self._set_up(settings)
+        except BaseException:
+            self.options.clear()
+            raise
+
+    def _set_up(self, settings: Solver) -> None:
+        problem, guard = self._problem, self._guard
         self.options.set_defaults(DEFAULTS)
+        if self.options.chosen("ksp_type") in WITH_ENERGY_NORM:
+            self.options.set_defaults({"ksp_norm_type": "natural"})
         if problem.is_quadratic:
             # The tangent stays, so earlier solutions span most of the next one.
             self.options.set_defaults({"ksp_guess_type": "fischer", "ksp_guess_fischer_model": "2,12"})
         kind = DirectPreconditioner if settings.linear_solver == "direct" else BlockPreconditioner
         with STOPWATCH.phase("preconditioner_setup"):
-            self._preconditioner = kind(problem, matrices, self.options)
+            self._preconditioner = kind(problem, cast(Matrices, self._matrices), self.options)
 
         sizes = (problem.n_owned, None)
         self._tangent = PETSc.Mat().createPython(
-            (sizes, sizes), _Shell(problem.apply_tangent, "tangent"), problem.comm
+            (sizes, sizes), Shell(problem.apply_tangent, "tangent", guard), problem.comm
         )
         self._tangent.setUp()
         self._x, self._residual = self._tangent.createVecs()
         self.snes = PETSc.SNES().create(problem.comm)
         self.snes.setOptionsPrefix(self.options.prefix)
-        self.snes.setFunction(self._evaluate, self._residual)
-        self.snes.setJacobian(self._linearise, self._tangent)
+        self.snes.setFunction(guard(self._evaluate), self._residual)
+        self.snes.setJacobian(guard(self._linearise), self._tangent)
         self.snes.setTolerances(max_it=settings.max_newton_iterations)
         self.snes.ksp.setTolerances(rtol=FORCING, max_it=MAX_LINEAR_ITERATIONS)
         self.snes.ksp.pc.setType("python")
-        self.snes.ksp.pc.setPythonContext(_Shell(self._preconditioner.apply, "preconditioner"))
+        self.snes.ksp.pc.setPythonContext(Shell(self._preconditioner.apply, "preconditioner", guard))
         self.snes.setFromOptions()
         self._forcing = self.snes.ksp.rtol
-        self.snes.setConvergenceTest(self._converged)
+        self._has_energy_norm = self.snes.ksp.getNormType() == PETSc.KSP.NormType.NATURAL
+        self.snes.setConvergenceTest(guard(self._converged, Reason.DIVERGED_MAX_IT))
         if not problem.is_quadratic:
-            self.snes.setLineSearchPreCheck(self._shorten)
+            self.snes.setLineSearchPreCheck(guard(self._shorten, False))
 
     def solve(self, x: Floats, tolerance: float) -> Outcome:
         """Improves `x` in place, and leaves the problem with its last gradient taken there."""
         self._values: list[float] = []
         self._tolerance, self._norm, self._floor = tolerance, 0.0, 0.0
         self._x.array[:] = x
+        self._is_linearised = False
         failure: str | None
         try:
-            self.snes.solve(None, self._x)
-        except np.linalg.LinAlgError:
-            failure = "the tangent is not positive definite"
+            with self.options.blamed(), self._guard.raising_afterwards():
+                self.snes.solve(None, self._x)
+        except np.linalg.LinAlgError as error:
+            if not is_shared(error, self._problem.comm):
+                raise
+            failure = "the tangent is not positive definite, as happens with a law that is not convex"
         else:
             failure = _in_words(self.snes)
         x[:] = self._x.array_r
@@ -111,14 +126,24 @@ class Newton:
 
     def _linearise(self, snes: PETSc.SNES, _: PETSc.Vec, tangent: PETSc.Mat, __: PETSc.Mat) -> None:
         with STOPWATCH.phase("preconditioner_setup"):
-            if self._problem.linearise():
-                self._preconditioner.update()
+            with together(self._problem.comm):
+                has_changed = self._problem.linearise()
+            if has_changed:
+                with self._matrices.factoring():
+                    self._preconditioner.update()
                 tangent.stateIncrease()
+        self._is_linearised, norm = True, self._norm
         if snes.getIterationNumber() == 0:
-            self._floor = ROUND_OFF * self._residual_norm()
+            norm = self._residual_norm()
+            self._floor = ROUND_OFF * norm
         is_linear = self._problem.is_quadratic and self._problem.energy_scale > 0
         may_be_last = is_linear or 0 < self._norm < WITHIN_REACH * self._target
-        snes.ksp.setTolerances(rtol=0.0 if may_be_last else self._forcing, atol=self._target / 2)
+        if self._has_energy_norm:
+            snes.ksp.setTolerances(rtol=0.0 if may_be_last else self._forcing, atol=self._target / 2)
+        else:
+            # The target has no meaning in another norm, but the reduction that it asks for has.
+            needed = FORCING * self._target / norm if may_be_last and norm > 0 else 1.0
+            snes.ksp.setTolerances(rtol=min(needed, self._forcing), atol=0.0)
 
     @property
     def _target(self) -> float:
@@ -132,6 +157,14 @@ class Newton:
 
     def _converged(self, snes: PETSc.SNES, iteration: int, _: tuple[float, float, float]) -> int:
         if iteration > 0:
+            if not self._is_linearised:
+                raise InputError(
+                    f"solver.petsc_options: snes_type = {snes.getType()!r} takes no tangent, without which "
+                    "convergence cannot be judged; remove it"
+                )
+            if (announce := self.on_first_iteration) is not None:
+                self.on_first_iteration = None
+                announce()
             self._norm = self._residual_norm()
             if self._norm <= self._target < math.inf:
                 return Reason.CONVERGED_FNORM_RELATIVE
@@ -156,7 +189,8 @@ class Newton:
     def destroy(self) -> None:
         """Collective, so it is not left to the garbage collector."""
         for part in (self.snes, self._tangent, self._x, self._residual, self._preconditioner):
-            part.destroy()
+            with suppress(PETSc.Error):  # A solve that PETSc broke off leaves its vectors locked.
+                part.destroy()
         self.options.clear()
 
 

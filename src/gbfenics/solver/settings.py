@@ -1,5 +1,6 @@
 """The choices of discretisation and solver."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -60,6 +61,11 @@ class Solver:
             raise InputError(f"max_step_cuts: {self.max_step_cuts} is past the limit; give 30 or fewer")
         if not isinstance(self.petsc_options, Mapping):
             raise InputError('petsc_options: give a table, such as {"ksp_monitor": ""}')
+        for key, value in self.petsc_options.items():
+            if not isinstance(key, str) or not re.fullmatch(r"-*[A-Za-z][\w-]*", key, re.ASCII):
+                raise InputError(f"petsc_options: {key!r} is no option; give a name such as ksp_type")
+            if isinstance(value, Mapping):
+                raise InputError(f"petsc_options.{key}: it is a table; join an option's words with _")
 
     def _check_layers(self) -> None:
         if np.isscalar(self.layers):

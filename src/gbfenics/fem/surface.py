@@ -1,0 +1,37 @@
+"""Integrals of the displacement's shape functions over facets, for sums of forces and mean motions."""
+
+import basix
+import numpy as np
+
+from gbfenics.arrays import Floats, Integers
+from gbfenics.microstructure.faces import FACET_CORNERS, FACET_TYPES, Face, area_vectors
+from gbfenics.microstructure.polycrystal import Microstructure
+
+
+def nodal_areas(microstructure: Microstructure, face: Face, degree: int = 1) -> Floats:
+    """∫ N n dA for each node's shape function N, with shape (facets, nodes, components)."""
+    cell = basix.CellType[FACET_TYPES[microstructure.cell_type]]
+    points, weights = map(np.asarray, basix.make_quadrature(cell, degree + 1))
+    geometry, shapes = (
+        np.asarray(basix.create_element(basix.ElementFamily.P, cell, k).tabulate(1, points))[..., 0]
+        for k in (1, degree)
+    )
+    tangents = np.einsum("dqn,fni->dfqi", geometry[1:], microstructure.points[face.facets])
+    normals = np.cross(*tangents) if len(tangents) == 2 else tangents[0][..., ::-1] * [1, -1]
+    areas = np.einsum("q,qn,fqi->fni", weights, shapes[0], normals)
+    outwards = area_vectors(microstructure, face.facets, face.facet_numbers)
+    return areas * np.sign(np.vecdot(areas.sum(axis=1), outwards))[:, None, None]
+
+
+def part_in(microstructure: Microstructure, face: Face, cells: Integers) -> tuple[Face, Integers]:
+    """The facets that belong to these cells, and where the cell of each stands among them."""
+    owners = face.facet_numbers // len(FACET_CORNERS[microstructure.cell_type])
+    mine, order = np.isin(owners, cells), np.argsort(cells)
+    part = Face(np.unique(face.facets[mine]), face.facets[mine], face.facet_numbers[mine])
+    return part, order[np.searchsorted(cells, owners[mine], sorter=order)]
+
+
+def union(faces: list[Face]) -> Face:
+    numbers, first = np.unique(np.concatenate([face.facet_numbers for face in faces]), return_index=True)
+    vertices = np.unique(np.concatenate([face.vertices for face in faces]))
+    return Face(vertices, np.concatenate([face.facets for face in faces])[first], numbers)
