@@ -10,12 +10,17 @@ import numpy as np
 import gbfenics as gb
 
 CASE = Path(__file__).with_name("metal.toml")
+SHEET = CASE.with_name("sheet.toml")
 MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
 EFFORT = ["newton_iterations", "linear_iterations", "step_cuts"]
 
 
 def solve(directory, overrides=None, case=CASE, **options):
     return gb.load_case(case, overrides).run(directory, quiet=True, **options)
+
+
+def solve_sheet(directory, overrides=None, **options):
+    return solve(directory, overrides, SHEET, **options)
 
 
 def launch(ranks, *arguments):

@@ -17,7 +17,7 @@ import ufl
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from gbfenics.errors import ConvergenceError, InputError
+from gbfenics.errors import ConvergenceError, InputError, located
 from gbfenics.fem.conditions import Conditions
 from gbfenics.fem.discretisation import coarseness
 from gbfenics.fem.model import Model
@@ -40,7 +40,7 @@ LARGE_STRAIN = 0.25
 REMEDIES = (
     "Check that a traction is not past the specimen's limit load, and that the units are consistent. "
     "Then try more steps, a larger rate_sensitivity, or in [solver] a larger max_newton_iterations, "
-    'max_step_cuts or smoothing, or linear_solver = "direct"'
+    'max_step_cuts or smoothing, linear_solver = "direct", or no petsc_options'
 )
 
 
@@ -72,7 +72,10 @@ class Run:
         self._n_unknowns = comm.allreduce(unknowns.n_owned_displacements + int(n_slips))
         self._lines = [line.name for line in output.lines]
 
-    def execute(self, restart: bool, console: Console, notes: list[str], case: dict[str, Any] | None) -> None:
+    def execute(
+        self, restart: bool, console: Console, notes: list[str], case: dict[str, Any] | None, source: str
+    ) -> None:
+        """`source` goes before the key in an error."""
         if reason := coarseness(self._potential.model, self._conditions):
             notes = [*notes, f"The mesh is coarse: {reason}. Measure the error with `gbfenics converge`."]
         if porosity := self._recorder.specimen.porosity:
@@ -92,10 +95,14 @@ class Run:
         with STOPWATCH.phase("output"):
             row = self._recorder.measure() | NO_WORK
         begin = partial(self._begin, row) if past is None else partial(self._resume, past, list(row))
+        with located(source):
+            self._solve(console, 0 if past is None else len(past.history) - 1, begin)
+
+    def _solve(self, console: Console, done: int, begin: Callable[[], None]) -> None:
         with STOPWATCH.phase("setup"):
             stepper = Stepper(self._potential, self._conditions, self._solver)
         try:
-            self._loop(stepper, console, 0 if past is None else len(past.history) - 1, begin)
+            self._loop(stepper, console, done, begin)
         except BaseException as error:
             # Destroying is collective, and would wait for ever for ranks that have not failed.
             if is_shared(error, self._comm):
@@ -144,7 +151,7 @@ class Run:
     def _loop(self, stepper: Stepper, console: Console, done: int, begin: Callable[[], None]) -> None:
         """The folder stays as it is until the solver has been seen to work, and `begin` is called."""
         n_steps, recorder = len(self._times) - 1, self._recorder
-        stepper.newton.on_first_iteration = begin
+        stepper.newton.on_success = begin
         if done == n_steps:
             begin()
         with console.progress(done, n_steps) as advance_bar:

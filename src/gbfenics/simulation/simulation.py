@@ -174,7 +174,7 @@ class Simulation:
             with folder.claimed(path, self._comm):
                 if not (restart or overwrite):
                     folder.require_vacant(path, self._comm)
-                run.execute(restart, console, notes, self._case)
+                run.execute(restart, console, notes, self._case, self._source)
                 with together(self._comm):
                     result = Result(path)
         return result

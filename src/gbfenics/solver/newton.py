@@ -52,13 +52,14 @@ class Newton:
     """Collective. Convergence is judged in the norm √(r·P⁻¹r), which is an energy and so free of units.
 
     Attributes:
-        on_first_iteration: Called once, when a whole iteration has shown that the solver works.
+        on_success: Called once, when the solver has been seen to work: after one whole iteration, or
+            with a user's PETSc options after a whole solve.
     """
 
     def __init__(self, problem: Problem, matrices: Matrices, settings: Solver) -> None:
         self._problem, self._guard = problem, Guard(problem.comm)
         self._matrices = MeetingMatrices(matrices, problem.comm)
-        self.on_first_iteration: Callable[[], None] | None = None
+        self.on_success: Callable[[], None] | None = None
         self.options = Options(settings.petsc_options)
         try:
             with self.options.blamed():
@@ -162,11 +163,12 @@ class Newton:
                     f"solver.petsc_options: snes_type = {snes.getType()!r} takes no tangent, without which "
                     "convergence cannot be judged; remove it"
                 )
-            if (announce := self.on_first_iteration) is not None:
-                self.on_first_iteration = None
-                announce()
             self._norm = self._residual_norm()
-            if self._norm <= self._target < math.inf:
+            is_done = self._norm <= self._target < math.inf
+            if (announce := self.on_success) is not None and (is_done or not self.options.are_changed):
+                self.on_success = None
+                announce()
+            if is_done:
                 return Reason.CONVERGED_FNORM_RELATIVE
         return Reason.DIVERGED_MAX_IT if iteration >= snes.max_it else Reason.CONVERGED_ITERATING
 

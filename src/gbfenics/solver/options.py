@@ -19,6 +19,7 @@ class Options:
         self.prefix = f"gbfenics{next(_SERIAL)}_"
         self._database = PETSc.Options(self.prefix)
         self._users = {key.lstrip("-"): value for key, value in users.items()}
+        self.are_changed = bool(self._users)
         self._given: set[str] = set()
         self.set_defaults(self._users)
 
@@ -37,7 +38,7 @@ class Options:
         try:
             yield
         except PETSc.Error as error:
-            if not self._users:
+            if not self.are_changed:
                 raise
             lines = [re.sub(r"^\[\d+\] *", "", line) for line in str(error).splitlines()]
             reason = lines[-1].replace(self.prefix, "").rstrip(". ")
