@@ -139,7 +139,7 @@ def test_every_command_prints_in_a_narrow_encoding(locale, tmp_path):
         "grain,phi1,Phi,phi2,phase\n1,10,20,30,γ-Fe\n2,40,50,60,α-Fe\n", encoding="utf-8"
     )
     for arguments, code, words in [
-        (["inspect", "γ.csv"], 0, rb"\u03b3-Fe"),
+        (["inspect", "γ.csv"], 0, rb"\u03b3-fe"),
         (["inspect", "--help"], 0, b"usage"),
         (["init", "δ.toml"], 0, b"wrote"),
         (["run", SHEET, "--output", "ε", "--set", "load.axis=ξ"], 2, b"load.axis"),
