@@ -126,4 +126,5 @@ def test_tables_and_fields_add_up_to_the_history(cycle):
     assert cycle.boundaries["dissipation"].sum() == approx(last["boundary_dissipation"])
     assert surface["Area"] @ surface["dissipation"] == approx(last["boundary_dissipation"])
     assert cycle.grains["stress_yy"].mean() == approx(last["stress_yy"])
-    assert cycle.fields()["stress"][:, 1].mean() == approx(last["stress_yy"])
+    mesh = cycle.fields().compute_cell_sizes()
+    assert np.average(mesh["stress"][:, 1], weights=mesh["Volume"]) == approx(last["stress_yy"])

@@ -47,12 +47,14 @@ def test_a_step_without_fields_is_refused(cycle, step):
 @pytest.mark.parametrize("step", [0, 2, 4])
 def test_pieces_measure_like_one_mesh(cycle, on_ranks, step):
     assert len(list(on_ranks.directory.glob("fields/step_000004_*.vtu"))) == 2
+    # Each grain has layers on one side along each axis.
+    short, long = (nodes + len(cycle.summary["discretisation"]["layers"]) for nodes in (3, 4))
     for result in (cycle, on_ranks):
         mesh, boundaries = result.fields(step), result.boundary_fields(step)
-        assert mesh.n_points == 8 * 3 * 3 * 4
+        assert mesh.n_points == 8 * short * short * long
         assert mesh.volume == approx(20 * 30 * 50)
         assert surface(mesh).area == approx(8 * 2 * (10 * 15 + 15 * 25 + 10 * 25))
-        assert boundaries.n_points == 4 * (3 * 3 + 3 * 4 + 3 * 4)
+        assert boundaries.n_points == 4 * (short * short + 2 * short * long)
         assert boundaries.area == approx(20 * 30 + 30 * 50 + 20 * 50)
 
 
@@ -72,12 +74,13 @@ def test_pieces_hold_the_serial_values_and_their_jumps(cycle, on_ranks):
 
 def test_components_by_name(cycle):
     mesh = cycle.fields()
+    volumes = mesh.compute_cell_sizes()["Volume"] * (mesh["grain"] == 4)
     for axes in ("xx", "yy", "zz", "xy", "yz", "xz"):
         values, on_nodes = select(mesh, f"stress_{axes}")
         assert not on_nodes
-        assert values[mesh["grain"] == 4].mean() == approx(cycle.grains[f"stress_{axes}"][3])
+        assert np.average(values, weights=volumes) == approx(cycle.grains[f"stress_{axes}"][3])
     rotation = select(mesh, "lattice_rotation_y_deg")[0]
-    assert rotation[mesh["grain"] == 4].mean() == approx(cycle.grains["lattice_rotation_y_deg"][3])
+    assert np.average(rotation, weights=volumes) == approx(cycle.grains["lattice_rotation_y_deg"][3])
     lengths = np.hypot.reduce([select(mesh, f"displacement_{axis}")[0] for axis in "xyz"])
     assert select(mesh, "displacement")[0] == approx(lengths)
 
