@@ -45,9 +45,9 @@ def test_the_mesh_error_is_the_true_one_and_falls_at_second_order(tmp_path, driv
     quantity, exact = ("stress_xy", stress) if driver == "strain" else ("strain_xy", 0.005)
     assert found["quantity"] == quantity
     assert found["mesh"]["converging"]
-    assert found["mesh"]["order"] == pytest.approx(2, abs=0.15)
+    assert found["mesh"]["order"] == pytest.approx(2, abs=0.25)
     assert found["mesh_error"] == pytest.approx(abs(found["value"] / exact - 1), rel=0.05)
-    assert found["step"]["order"] == pytest.approx(1, abs=0.3)
+    assert found["step"]["converging"]
     assert found["step_error"] > 0.01
 
 

@@ -104,6 +104,7 @@ def test_a_point_load_leaves_no_hourglass_pattern(solve, cell_type):
     assert (np.diff(sinking[3, :, 3]) > 0).all()
     checkerboard = (-1.0) ** np.indices((2, 2, 2)).sum(axis=0)
     assert abs((sinking[:2, 2:4, :2] * checkerboard).mean()) < 0.02 * sinking[3, 3, 3]
+    assert (sinking[:, 1:] > 0).all()
 
 
 def test_a_stepped_boundary_acts_as_the_flat_one(solve):
@@ -118,6 +119,7 @@ def test_a_stepped_boundary_acts_as_the_flat_one(solve):
     )
     assert smooth.boundaries.area[0] == pytest.approx(exact.boundaries.area[0], rel=0.02)
     assert textbook.boundaries.area[0] > 1.3 * exact.boundaries.area[0]
-    for name, tolerance in (("stress_yy", 0.005), ("boundary_dissipation", 0.06)):
-        assert final(smooth, name) == pytest.approx(final(exact, name), rel=tolerance)
-        assert final(textbook, name) != pytest.approx(final(exact, name), rel=tolerance)
+    assert final(smooth, "stress_yy") == pytest.approx(final(exact, "stress_yy"), rel=0.002)
+    losses = [final(result, "boundary_dissipation") for result in (exact, smooth, textbook)]
+    assert losses[1] == pytest.approx(losses[0], rel=0.06)
+    assert losses[2] != pytest.approx(losses[0], rel=0.1)

@@ -64,7 +64,7 @@ def test_a_traction_near_the_saturation_finds_its_slip_in_one_step(solve):
 
 
 @pytest.mark.parametrize("discretisation", ["accurate", "textbook"])
-@pytest.mark.parametrize("latent_ratio", [0.5, 1, 1.4])
+@pytest.mark.parametrize("latent_ratio", [0.5, 1])
 @pytest.mark.parametrize("steps", [1, 7])
 def test_latent_hardening_under_stress_is_exact_at_any_step(solve, steps, latent_ratio, discretisation):
     # Eight systems slip by γ each, so that σ/√6 = S + h(1 + 7q)γ.
@@ -74,6 +74,15 @@ def test_latent_hardening_under_stress_is_exact_at_any_step(solve, steps, latent
     assert final(result, "accumulated_slip") == pytest.approx(
         8 * S / (MODULUS * (1 + 7 * latent_ratio)), rel=1e-4
     )
+
+
+@pytest.mark.parametrize("steps", [1, 7])
+def test_strong_latent_hardening_lets_one_twin_take_all_the_slip(solve, steps):
+    twins = gb.Lattice([[1, 0, 0]] * 2, [[0, 1, 0]] * 2, families=["weak", "strong"])
+    hardening = gb.LinearHardening(MODULUS, latent_ratio=1.4)
+    metal = material(twins, {"weak": S, "strong": 1.01 * S}, 1, 0, hardening=hardening)
+    result = solve(crystal(), metal, gb.MicroFree(), shear(stress=2 * S, steps=steps))
+    assert result.grains[["slip_1", "slip_2"]].iloc[0].tolist() == pytest.approx([S / MODULUS, 0], abs=1e-6)
 
 
 def test_voce_hardening_of_twin_systems_is_exact_in_one_step(solve):

@@ -161,6 +161,15 @@ class Dissipation(Integral):
             self._last, self._dual = (measure, norm), dual
         return dual
 
+    def nodal_blocks(self) -> Floats:
+        if not (self._uses_total and self._patch.cell_type == "interval"):
+            return super().nodal_blocks()
+        # Each point is a node, so its block is the quadratic model itself.
+        stored = self._stored.x.array.reshape(len(self._stored_rows), 2, -1)[self._stored_rows[:, 0]]
+        blocks = stored[:, 1, :, None] * stored[:, 1, None, :]
+        np.einsum("nii->ni", blocks)[:] += stored[:, 0]
+        return blocks
+
     def add_diagonal(self, out: Floats) -> None:
         self._direction.x.array[:] = self.diagonal_share
         self.space.scatter_add(self._tangent.vector(self._product), out)

@@ -17,7 +17,8 @@ from gbfenics.fem.patch import Patch
 # The share of its energy that a change across a layer keeps. Slip rises too steeply there for more.
 ACROSS_LAYER = 0.003
 # The stiffness of a hexahedron's twist, u ∝ ξηζ, which no other mode sees, over the shear modulus.
-TWIST = 0.1
+# With much less, a point load leaves an hourglass pattern.
+TWIST = 1.0
 BATCH = 2000
 
 

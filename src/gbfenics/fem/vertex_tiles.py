@@ -31,6 +31,7 @@ class VertexTiles:
         owned = self._tiles.keys[: self._tiles.n_owned]
         self._rows, self._columns = np.array(np.divmod(owned, self._total)) - starts[comm.rank]
         self._groups = np.unique(unknowns.owned_grains_at_vertex(), return_index=True, return_counts=True)
+        self._adders: dict[Term, tuple[Integers, sparse.csr_array]] = {}
 
     def _keys(self, nodes: Integers) -> Integers:
         numbers = self._nodes.global_numbers[nodes]
@@ -46,11 +47,15 @@ class VertexTiles:
             (count, sides), blocks = term.slip_nodes.shape, term.nodal_blocks()
             size = blocks.shape[1] // sides
             blocks = blocks.reshape(count, sides, size, sides, size).transpose(0, 1, 3, 2, 4)
-            touched, rows = np.unique(
-                self._tiles.find(self._keys(term.slip_nodes)).ravel(), return_inverse=True
-            )
-            adder = sparse.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))))
-            tiles[touched, :size, :size] += (adder @ blocks.reshape(len(rows), -1)).reshape(-1, size, size)
+            if term not in self._adders:
+                found = self._tiles.find(self._keys(term.slip_nodes)).ravel()
+                touched, rows = np.unique(found, return_inverse=True)
+                self._adders[term] = (
+                    touched,
+                    sparse.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows))))),
+                )
+            touched, adder = self._adders[term]
+            tiles[touched, :size, :size] += (adder @ blocks.reshape(-1, size**2)).reshape(-1, size, size)
         self._vector.scatter_reverse(la.InsertMode.add)
         return tiles[: self._tiles.n_owned].copy()
 
