@@ -123,3 +123,12 @@ def test_a_stepped_boundary_acts_as_the_flat_one(solve):
     losses = [final(result, "boundary_dissipation") for result in (exact, smooth, textbook)]
     assert losses[1] == pytest.approx(losses[0], rel=0.06)
     assert losses[2] != pytest.approx(losses[0], rel=0.1)
+
+
+def test_rate_independent_slip_without_a_length_scale_forms_no_checkerboard(solve):
+    orientations = gb.euler_orientations(euler_deg=[[angle, 0, 0] for angle in (5, 40, 75, 130)])
+    grains = gb.box(100, (2, 2), 12, orientations=orientations)
+    metal = material(double_slip(30), 5e-5, 1, 0, radius=0)
+    fields = solve(grains, metal, gb.MicroFree(), pull(strain=0.005), fields=True).fields()
+    slips = fields["accumulated_slip"][fields.cell_connectivity.reshape(-1, 4)]
+    assert np.abs(slips @ [1, -1, 1, -1]).mean() < 0.1 * slips.sum(axis=1).mean()

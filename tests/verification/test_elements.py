@@ -71,19 +71,19 @@ def test_plane_strain_is_the_limit_of_a_thick_slab_for_any_orientation(solve):
 
 
 @pytest.mark.parametrize("cell_type", ["hexahedron", "tetrahedron"])
-def test_quadratic_displacements_bend_a_coarse_cantilever(solve, cell_type):
+def test_the_default_element_bends_a_coarse_cantilever(solve, cell_type):
     length, young = 20, 2 * MU
     beam = gb.box((1, length, 1), (1, 1, 1), (1, 10, 1), cell_type=cell_type, orientations=[np.eye(3)])
     elastic = material(INTO_WALLS, 1e8, elasticity=gb.Isotropic.from_young(young, 0))
     clamp, tip = gb.Displacement("ymin", x=0, y=0, z=0), gb.Traction("ymax", x=1e-6)
     load = gb.Load(duration=1, steps=1, displacements=[clamp], tractions=[tip])
     timoshenko = 1e-6 * (4 * length**3 / young + 1.2 * length / MU)
-    linear, quadratic = (
-        2 * final(solve(beam, elastic, gb.MicroFree(), load, displacement_degree=degree), "elastic_energy")
-        for degree in (1, 2)
+    default, textbook = (
+        2 * final(solve(beam, elastic, gb.MicroFree(), load, **solver), "elastic_energy")
+        for solver in ({}, {"discretisation": "textbook", "displacement_degree": 1})
     )
-    assert quadratic / 1e-6 == pytest.approx(timoshenko, rel=5e-3)
-    assert linear < 0.5 * quadratic
+    assert default / 1e-6 == pytest.approx(timoshenko, rel=5e-3)
+    assert textbook < 0.5 * default
 
 
 @pytest.mark.parametrize(

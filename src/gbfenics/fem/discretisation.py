@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from gbfenics.arrays import Flags, Floats
 from gbfenics.fem.conditions import Conditions
@@ -14,7 +15,7 @@ from gbfenics.microstructure.remeshing.descent import Descent
 from gbfenics.microstructure.remeshing.layers import DEEPEST, add_layers
 from gbfenics.microstructure.remeshing.normals import smooth_normals
 from gbfenics.microstructure.remeshing.refinement import refine
-from gbfenics.microstructure.remeshing.topology import Sides
+from gbfenics.microstructure.remeshing.topology import Sides, unit
 
 # The layers are made for this slip. The pile-up widens only with its square root.
 TYPICAL_SLIP = 0.01
@@ -38,14 +39,19 @@ def discretise(
         layers: Their thicknesses from the wall inwards, True to choose them, or False for none.
         refinement: Into how many parts each edge is then cut.
     """
-    if model.is_textbook and refinement == 1:
-        return model, conditions
     sides = Sides(model.microstructure)
+    walls = _walls(sides, model, conditions)
+    heights = sides.heights(np.flatnonzero(walls))
+    if len(heights):
+        model = replace(model, wall_height=float(np.median(heights)))
     if not model.is_textbook:
         model = replace(model, smooth_normals=smooth_normals(sides))
-        if (walls := _walls(sides, model, conditions)).any():
-            height = float(np.median(sides.heights(np.flatnonzero(walls))))
-            depths = _depths(model, conditions, height) if layers is True else np.cumsum(layers or [])
+        if len(heights):
+            depths = (
+                _depths(model, conditions, _grain_width(sides, walls, heights))
+                if layers is True
+                else np.cumsum(layers or [])
+            )
             if len(depths):
                 descent = add_layers(sides, walls, depths.tolist(), conditions.faces)
                 model = replace(_carried(model, descent), layers=tuple(np.diff(depths, prepend=0).tolist()))
@@ -71,10 +77,23 @@ def _walls(sides: Sides, model: Model, conditions: Conditions) -> Flags:
     return walls
 
 
-def _depths(model: Model, conditions: Conditions, height: float) -> Floats:
-    """Where each layer ends, for walls whose cells are `height` thick."""
+def _grain_width(sides: Sides, walls: Flags, heights: Floats) -> float:
+    """The median thickness of the grains, at right angles to their walls."""
+    mesh = sides.microstructure
+    grains, centres = np.searchsorted(mesh.grain_ids, mesh.cell_grains), mesh.points[mesh.cells].mean(axis=1)
+    means = sparse.csr_array((1 / np.bincount(grains)[grains], (grains, np.arange(len(grains)))))
+    offsets = centres - (means @ centres)[grains]
+    spreads = means @ (offsets[:, :, None] * offsets[:, None, :]).reshape(len(grains), -1)
+    normals = unit(sides.inward_areas(np.flatnonzero(walls)))
+    spreads = spreads.reshape(-1, mesh.dimension, mesh.dimension)[grains[sides.cells[walls]]]
+    return float(np.median(np.sqrt(12 * np.vecdot(normals, np.matvec(spreads, normals)) + heights**2)))
+
+
+def _depths(model: Model, conditions: Conditions, grain_width: float) -> Floats:
+    """Where each layer ends."""
+    height = model.wall_height
     lengths = _pile_up_lengths(model, conditions) or [height / 10, height]
-    widest = model.grain_size / CELLS_ACROSS
+    widest = grain_width / CELLS_ACROSS
     if height <= min(min(lengths) / 2, widest):
         return np.empty(0)
     first = max(min(FIRST * min(lengths), widest), THINNEST * height)
@@ -101,20 +120,14 @@ def _pile_up_lengths(model: Model, conditions: Conditions) -> list[float]:
 
 def coarseness(model: Model, conditions: Conditions) -> str | None:
     """Why a discretised model's mesh is plainly too coarse, if it is."""
-    lengths = [*_pile_up_lengths(model, conditions), *(m.length_scale or 0 for m in model.materials)]
-    has_boundaries = model.microstructure.n_grains > 1
-    resists = has_boundaries and model.boundary_law.resists_slip
-    is_steep = model.cell_size > 2 * max(lengths) and all(m.length_scale is not None for m in model.materials)
-    if is_steep and not model.layers and (resists or conditions.micro_hard):
-        return (
-            f"slip falls within about {max(lengths):.2g} of a resisting boundary, and cells of "
-            f"{model.cell_size:.3g} with no layers make the stress too high"
-        )
-    if is_steep and resists and model.smooth_normals is not None and max(lengths) > 0:
-        return (
-            f"slip falls within about {max(lengths):.2g} of a boundary, and so follows the steps of voxels "
-            f"of {model.cell_size:.3g}, which overstates what boundaries add to the stress"
-        )
-    if has_boundaries and model.grain_size < 1.9 * model.cell_size:
+    height = model.wall_height / model.refinement
+    if lengths := _pile_up_lengths(model, conditions):
+        reach = max(*lengths, *(material.length_scale or 0 for material in model.materials))
+        steep = f"slip falls within about {reach:.2g} of a resisting boundary"
+        if height > 2 * reach and not model.layers:
+            return f"{steep}, and cells of {height:.3g} with no layers make the stress too high"
+        if height > 2 * reach > 0 and model.smooth_normals is not None:
+            return f"{steep}, and so follows the steps of voxels of {height:.3g}, which makes the stress too high"
+    if model.microstructure.n_grains > 1 and model.grain_size < 1.9 * model.cell_size:
         return "a grain is less than two cells wide"
     return None

@@ -83,6 +83,15 @@ class ModalEnergy(QuadraticEnergy):
         self._variables = table[:, first : first + len(self._field)]
         self._forces = np.empty(self._variables.shape)
 
+        # A checkerboard meets the same stiffness as a cell's mean slip, so one small matrix serves them all.
+        first_mean = np.flatnonzero(mode == 0)[0]
+        stiffness = [
+            self._response(k)[first_mean, N_MOTIONS:].copy() for k in range(N_MOTIONS, len(self._field))
+        ]
+        self._slip_stiffness = np.array(stiffness) / modes.volumes[self._cells[first_mean]]
+        weights = np.sqrt(modes.volumes)[:, None, None] * modes.checkerboards
+        self._checkerboards = slips.weigh(weights, np.arange(len(weights)))
+
     def _derivative(self, modes: StrainModes, elasticity: Elasticity, point: MakePoint) -> ufl.Form:
         """By the chain rule, which takes a fifth of the operations of `ufl.derivative`."""
         patch = self._patch
@@ -132,11 +141,21 @@ class ModalEnergy(QuadraticEnergy):
         forces = self._find_forces()
         in_crystal_axes = self._gradients.T @ forces[:, :N_MOTIONS].reshape(-1, 3)
         np.add.at(out, self._u.places.ravel(), np.einsum("nki,ni->nk", self._turns, in_crystal_axes).ravel())
-        np.add.at(out, self._slips.places.ravel(), (self._values.T @ forces[:, N_MOTIONS:]).ravel())
+        on_slips = self._values.T @ forces[:, N_MOTIONS:]
+        on_slips += (
+            self._checkerboards.T
+            @ (self._checkerboards @ direction[self._slips.places])
+            @ self._slip_stiffness
+        )
+        np.add.at(out, self._slips.places.ravel(), on_slips.ravel())
 
     def cell_energies(self, totals: Floats) -> Floats:
         self._set_variables(totals)
-        return np.bincount(self._cells, np.vecdot(self._find_forces(), self._variables) / 2).astype(float)
+        twice = np.bincount(self._cells, np.vecdot(self._find_forces(), self._variables))
+        slips = self._checkerboards @ totals[self._slips.places]
+        return (
+            twice + np.vecdot(slips, slips @ self._slip_stiffness).reshape(len(twice), -1).sum(axis=1)
+        ) / 2
 
     def _response(self, variable: int) -> Floats:
         self._variables[:] = np.arange(self._variables.shape[1]) == variable
@@ -144,14 +163,17 @@ class ModalEnergy(QuadraticEnergy):
 
     def nodal_blocks(self) -> Floats:
         squares, slips = self._values.power(2).T, range(N_MOTIONS, self._variables.shape[1])
-        return np.stack([squares @ self._response(k)[:, N_MOTIONS:] for k in slips], axis=1)
+        blocks = np.stack([squares @ self._response(k)[:, N_MOTIONS:] for k in slips], axis=1)
+        return blocks + self._checkerboards.power(2).sum(axis=0)[:, None, None] * self._slip_stiffness
 
     def elastic_matrix(self) -> Placed:
         """The stiffness at fixed slips."""
         return self._assembled(N_MOTIONS), self._u.places.ravel()
 
     def assembled_tangent(self) -> list[Placed]:
-        return [(self._whole_matrix, np.concatenate([self._u.places.ravel(), self._slips.places.ravel()]))]
+        checkerboards = sparse.kron(self._checkerboards.T @ self._checkerboards, self._slip_stiffness, "csr")
+        slips = self._slips.places.ravel()
+        return [(self._whole_matrix, np.append(self._u.places, slips)), (checkerboards, slips)]
 
     @cached_property
     def _whole_matrix(self) -> sparse.csr_array:

@@ -25,6 +25,7 @@ class Model:
         given: The user's mesh, where `microstructure` has been made from it.
         layers: The thicknesses of the layers that were added, from the wall inwards.
         smooth_normals: On stepped boundaries, a normal for each side of each cell.
+        wall_height: The usual height of the user's cells where slip is resisted; zero if it is nowhere.
         refinement: Into how many parts each edge was cut, for a study of convergence.
     """
 
@@ -38,6 +39,7 @@ class Model:
     given: Microstructure | None = None
     layers: tuple[float, ...] = ()
     smooth_normals: Floats | None = None
+    wall_height: float = 0.0
     refinement: int = 1
 
     @property

@@ -19,6 +19,8 @@ ACROSS_LAYER = 0.003
 # The stiffness of a hexahedron's twist, u ∝ ξηζ, which no other mode sees, over the shear modulus.
 # With much less, a point load leaves an hourglass pattern.
 TWIST = 1.0
+# The share of its elastic energy that a checkerboard of slip keeps, which no displacement can follow.
+CHECKERBOARD = 0.03
 BATCH = 2000
 
 
@@ -32,18 +34,29 @@ class StrainModes:
         normals: The direction along which a bending mode varies, and across which it has no stress.
             Zero for a mode without that relief.
         volumes: For each cell.
+        checkerboards: Modes of the slips alone, the same in every cell: (modes, corners).
     """
 
     gradients: Floats
     values: Floats
     normals: Floats
     volumes: Floats
+    checkerboards: Floats
 
 
 def strain_modes(patch: Patch, degree: int, in_layers: Flags) -> StrainModes:
     starts = range(0, len(patch.cells), BATCH)
     parts = [_modes(patch, degree, slice(k, k + BATCH), in_layers[k : k + BATCH]) for k in starts]
-    return StrainModes(*map(np.concatenate, zip(*parts, strict=True)))
+    gradients, values, normals, volumes = map(np.concatenate, zip(*parts, strict=True))
+    return StrainModes(gradients, values, normals, volumes, _checkerboards(patch))
+
+
+def _checkerboards(patch: Patch) -> Floats:
+    """Those of ξη, and of the other products of a cell's axes."""
+    corners = np.arange(patch.cells.shape[1])
+    axes = corners[(np.bitwise_count(corners) > 1) & (not patch.is_simplex), None]
+    signs = (-1.0) ** np.bitwise_count(corners & axes)
+    return signs / len(corners) * np.sqrt(CHECKERBOARD / 3.0 ** np.bitwise_count(axes))
 
 
 def _modes(patch: Patch, degree: int, cells: slice, in_layers: Flags) -> tuple[Floats, ...]:
