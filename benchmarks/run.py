@@ -155,8 +155,14 @@ def models() -> None:
 
 def metal() -> None:
     angles = tomllib.loads(PAPER.read_text(encoding="utf-8"))["orientations"]["euler_deg"]
-    compile_seconds(METAL, orientations := f"orientations.euler_deg={angles}")
-    times("Metal : viscous", *between_papers(lambda: warm(METAL, orientations)))
+    default = [f"orientations.euler_deg={angles}"]
+    textbook = [*default, "solver.discretisation=textbook"]
+    for settings in (default, textbook):
+        compile_seconds(METAL, *settings)
+    accurate, plain = warm(METAL, *default), warm(METAL, *textbook)
+    times("Time, the metal by default : textbook", accurate, plain)
+    memories("Memory, the metal by default : textbook", accurate, plain)
+    times("The textbook metal : viscous", plain, warm(PAPER))
 
 
 def size() -> None:

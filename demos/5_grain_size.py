@@ -71,8 +71,8 @@ slopes, intercepts = np.polyfit(np.log(sizes), np.log(stress - classical), 1)
 exponents = pd.Series(-slopes, index=stress.columns)
 
 # %% [markdown]
-# A micro-hard boundary holds back a layer whose thickness is of the order of $R$. The mesh cannot make it
-# thinner than a cell, so large grains come out too strong. Halving the cells shows by how much.
+# A micro-hard boundary holds back a layer whose thickness is of the order of $R$, and asks the most of the
+# mesh. Halving the cells shows the error at both ends of the range.
 
 # %%
 finer = unit_grains(cell_size / 2)

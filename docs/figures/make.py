@@ -1,4 +1,4 @@
-"""Makes the pictures in this folder from what the seven demos left in ./out, at their default sizes."""
+"""Makes the pictures in this folder from what the demos and benchmarks/accuracy.py left in ./out."""
 
 from pathlib import Path
 
@@ -15,6 +15,7 @@ FIGURES = [
     "grain_size",
     "bauschinger",
     "own_boundary_law",
+    "convergence",
 ]
 
 

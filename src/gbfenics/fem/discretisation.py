@@ -127,7 +127,7 @@ def coarseness(model: Model, conditions: Conditions) -> str | None:
         if height > 2 * reach and not model.layers:
             return f"{steep}, and cells of {height:.3g} with no layers make the stress too high"
         if height > 2 * reach > 0 and model.smooth_normals is not None:
-            return f"{steep}, and so follows the steps of voxels of {height:.3g}, which makes the stress too high"
+            return f"{steep}, so the steps of voxels of {height:.3g} make the stress too high"
     if model.microstructure.n_grains > 1 and model.grain_size < 1.9 * model.cell_size:
         return "a grain is less than two cells wide"
     return None

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from gbfenics.arrays import Flags, Floats, Integers
 from gbfenics.crystal.lattices import BCC, FCC, Lattice
+from gbfenics.fem.anchor import Anchor
 from gbfenics.fem.compiler import compile_form
 from gbfenics.fem.dissipation import Dissipation
 from gbfenics.fem.modal_energy import ModalEnergy, Nodes
@@ -157,15 +158,23 @@ class Grains:
             rule, share, weight = patch.gauss_rule(), DIAGONAL_SHARE[patch.cell_type], 1
             space = patch.space([1] * n_slips, self._cell_slip_places())
             dofs = self._by_node(patch.dofs(space.functions))
-        self._accumulated = fem.Function(space.functions)
+        material, self._accumulated = self.material, fem.Function(space.functions)
+        is_concave = (
+            material.has_latent_hardening and material.hardening and material.hardening.latent_ratio > 1
+        )
+        self._anchor = Anchor(material, patch, space) if is_concave else None
 
         def potentials(slips: list[Expr], total: Expr | None, duration: Expr) -> list[Expr]:
             accumulated = [self._accumulated[k] for k in range(n_slips)]
-            resistances = self.material.mean_resistances(accumulated, slips, total, patch.constant)
-            return [
-                weight * duration * resistance * self.material.flow.potential(slip / duration, patch.constant)
+            resistances = material.mean_resistances(accumulated, slips, total, patch.constant)
+            densities = [
+                weight * duration * resistance * material.flow.potential(slip / duration, patch.constant)
                 for resistance, slip in zip(resistances, slips, strict=True)
             ]
+            if self._anchor is None:
+                return densities
+            pulls = self._anchor.densities(slips, material.hardening_slopes(accumulated, patch.constant))
+            return [density + weight * pull for density, pull in zip(densities, pulls, strict=True)]
 
         layout = SlipLayout(dofs[:, None], self.slip_nodes[:, None])
         quadratic = self.material.has_quadratic_dissipation
@@ -181,10 +190,18 @@ class Grains:
             uses_total=self.material.has_latent_hardening,
         )
 
-    def start_step(self, accumulated: Floats) -> None:
+    def start_step(self, accumulated: Floats, guess: Floats, duration: float) -> None:
+        if self._anchor is not None:
+            self._anchor.move_to(guess, duration)
+            self._anchored_slips = guess[self._slip_places]
         if self.material.hardening is not None:
             self.dissipation.space.gather(accumulated, self._accumulated)
             self.dissipation.history_changed()
+
+    def anchor_work(self, increment: Floats) -> Floats:
+        if self._anchor is None:
+            return np.zeros(2)
+        return self._anchor.work(self._anchored_slips, increment[self._slip_places], self.node_volumes)
 
     def cell_integrals(self, totals: Floats) -> dict[str, Floats]:
         self._space.gather(totals, self._totals)

@@ -74,8 +74,10 @@ class Potential:
         self._step = step
         for term in self.dissipations:
             term.start_step(step.duration, step.smoothing)
+        self._increment.array[: self.n_owned] = guess
+        self._increment.scatter_forward()
         for phase in self.phases:
-            phase.start_step(self.state.accumulated)
+            phase.start_step(self.state.accumulated, self._increment.array, step.duration)
         if self.boundaries is not None:
             self.boundaries.start_step(step.duration, step.smoothing)
         self._applied_forces = self.loading.applied_forces(step.end)
@@ -132,6 +134,12 @@ class Potential:
         self._out.scatter_reverse(la.InsertMode.add)
         out[:] = self._out.array[: self.n_owned]
         out[self._owned_fixed_places] = direction[self._owned_fixed_places]
+
+    def anchor_stress(self) -> float:
+        """The mean force of the anchors of latent hardening, as a share of the flow stress."""
+        works = (phase.anchor_work(self._increment.array) for phase in self.phases)
+        pulled, resisted = self.comm.allreduce(sum(works, np.zeros(2)))
+        return float(abs(pulled) / (resisted or 1))
 
     def accept_step(self) -> None:
         """Makes the state of the last `gradient` the start of the next step."""

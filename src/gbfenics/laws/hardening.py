@@ -32,6 +32,11 @@ class Hardening(ABC):
     def mean_gain(self, x: Expr, increment: Expr, parameters: Expr) -> Expr:
         """S − S₀ of one system, averaged from x to x + increment."""
 
+    def slope(self, x: Expr, parameters: Expr) -> Expr:
+        """dS/dx of one system."""
+        x = ufl.variable(x)
+        return ufl.diff(self.mean_gain(x, ufl.as_ufl(0.0), parameters), x)
+
     def hardening_slips(self, slips: list[Expr], total: Expr, constant: MakeConstant) -> list[Expr]:
         """x for each system, from their slips and the sum of those."""
         ratio = constant(self.latent_ratio)

@@ -93,6 +93,12 @@ class Material:
     def has_latent_hardening(self) -> bool:
         return self.hardening is not None and self.hardening.latent_ratio > 0 and self.lattice.n_systems > 1
 
+    def hardening_slopes(self, accumulated: list[Expr], constant: MakeConstant) -> list[Expr]:
+        assert self.hardening is not None
+        parameters = constant(self.hardening.parameters(self.lattice, self.initial_resistances))
+        starts = self.hardening.hardening_slips(accumulated, sum(accumulated), constant)
+        return [self.hardening.slope(x, parameters[k, :]) for k, x in enumerate(starts)]
+
     def mean_resistances(
         self, accumulated: list[Expr], increments: list[Expr], total: Expr | None, constant: MakeConstant
     ) -> list[Expr]:

@@ -21,6 +21,8 @@ RELAXATION = 1e-2
 # At rest a resistance is as stiff as 1/smoothing, so a stress above it shows in the residual's norm only
 # as √smoothing. The tolerance must lie this far below that, or a step past yield would pass as elastic.
 YIELD_MARGIN = 1e-3
+# A step with strong latent hardening is solved again until its anchors bear this share of the flow stress.
+ANCHOR_STRESS, MOST_PASSES = 1e-4, 50
 # The smoothing and the tolerance of each rough solve that leads up to a difficult one.
 APPROACH = [(0.1**k, min(1e-2, 0.1 ** (1 + k / 2))) for k in range(1, 12)]
 
@@ -72,15 +74,18 @@ class Stepper:
         guess = potential.state.rates[: potential.n_owned] * (end - start)
         if not self._load_goes_on(start, end):
             guess[:] = 0
-        for smoothing, tolerance in self._stages():
+        *rough, exact = self._stages()
+        for number, (smoothing, tolerance) in enumerate([*rough, *[exact] * MOST_PASSES]):
             potential.start_step(Step(end, end - start, smoothing * strain), guess)
             outcome = self.newton.solve(guess, tolerance)
             counts["newton_iterations"] += outcome.newton_iterations
             counts["linear_iterations"] += outcome.linear_iterations
             if outcome.failure is not None:
                 return outcome.failure
-        potential.accept_step()
-        return None
+            if number >= len(rough) and potential.anchor_stress() <= ANCHOR_STRESS:
+                potential.accept_step()
+                return None
+        return f"latent hardening had not settled after {MOST_PASSES} solves"
 
     def _stages(self) -> list[tuple[float, float]]:
         settings = self._settings
