@@ -132,3 +132,13 @@ def test_rate_independent_slip_without_a_length_scale_forms_no_checkerboard(solv
     fields = solve(grains, metal, gb.MicroFree(), pull(strain=0.005), fields=True).fields()
     slips = fields["accumulated_slip"][fields.cell_connectivity.reshape(-1, 4)]
     assert np.abs(slips @ [1, -1, 1, -1]).mean() < 0.1 * slips.sum(axis=1).mean()
+
+
+def test_micro_hard_pixels_come_near_the_flat_boundaries_of_the_same_grains(solve):
+    grains = {"size": [100, 100], "n_grains": 8, "seed": 1, "orientations": gb.random_orientations(8, seed=2)}
+    flat, stepped = (
+        final(solve(mesh, METAL, gb.MicroHard(), pull(strain=0.01)), "stress_yy")
+        for mesh in (gb.voronoi(cell_size=6, **grains), gb.voxel_voronoi(cells=32, **grains))
+    )
+    print(f"error: {stepped / flat - 1:+.2%}")
+    assert stepped == pytest.approx(flat, rel=0.03)

@@ -13,7 +13,7 @@ from gbfenics.fem.model import Model
 from gbfenics.laws.flow import flow_factor
 from gbfenics.microstructure.remeshing.descent import Descent
 from gbfenics.microstructure.remeshing.layers import DEEPEST, add_layers
-from gbfenics.microstructure.remeshing.normals import smooth_normals
+from gbfenics.microstructure.remeshing.normals import gradient_maps, smooth_normals
 from gbfenics.microstructure.remeshing.refinement import refine
 from gbfenics.microstructure.remeshing.topology import Sides, unit
 
@@ -28,6 +28,8 @@ CELLS_ACROSS = 10
 # A thinner layer, as a share of the cell, would gain nothing.
 THINNEST = 1 / 200
 MOST_LAYERS = 5
+# With fewer across a grain, the steps of micro-hard boundaries add some per cent to the stress.
+FEWEST_VOXELS = 8
 
 
 def discretise(
@@ -41,28 +43,28 @@ def discretise(
     """
     sides = Sides(model.microstructure)
     walls = _walls(sides, model, conditions)
-    heights = sides.heights(np.flatnonzero(walls))
-    if len(heights):
-        model = replace(model, wall_height=float(np.median(heights)))
+    if walls.any():
+        model = replace(model, wall_height=float(np.median(sides.heights(np.flatnonzero(walls)))))
     if not model.is_textbook:
         model = replace(model, smooth_normals=smooth_normals(sides))
-        if len(heights):
-            depths = (
-                _depths(model, conditions, _grain_width(sides, walls, heights))
-                if layers is True
-                else np.cumsum(layers or [])
-            )
-            if len(depths):
-                descent = add_layers(sides, walls, depths.tolist(), conditions.faces)
-                model = replace(_carried(model, descent), layers=tuple(np.diff(depths, prepend=0).tolist()))
-                conditions = conditions.carried(descent)
+    if not model.is_textbook and walls.any() and layers:
+        depths = (
+            _depths(model, conditions, _grain_width(sides, walls)) if layers is True else np.cumsum(layers)
+        )
+        if len(depths):
+            descent = add_layers(sides, walls, depths.tolist(), conditions.faces)
+            model, conditions = _with_layers(model, descent, depths), conditions.carried(descent)
     if refinement > 1:
         descent = refine(Sides(model.microstructure), refinement)
-        model, conditions = (
-            replace(_carried(model, descent), refinement=refinement),
-            conditions.carried(descent),
-        )
+        model = replace(_carried(model, descent), refinement=refinement)
+        conditions = conditions.carried(descent)
     return model, conditions
+
+
+def _with_layers(model: Model, descent: Descent, depths: Floats) -> Model:
+    if model.smooth_normals is not None and descent.bases is not None:
+        model = replace(model, gradient_maps=gradient_maps(descent.old, model.smooth_normals, descent.bases))
+    return replace(_carried(model, descent), layers=tuple(np.diff(depths, prepend=0).tolist()))
 
 
 def _carried(model: Model, descent: Descent) -> Model:
@@ -77,14 +79,14 @@ def _walls(sides: Sides, model: Model, conditions: Conditions) -> Flags:
     return walls
 
 
-def _grain_width(sides: Sides, walls: Flags, heights: Floats) -> float:
+def _grain_width(sides: Sides, walls: Flags) -> float:
     """The median thickness of the grains, at right angles to their walls."""
     mesh = sides.microstructure
     grains, centres = np.searchsorted(mesh.grain_ids, mesh.cell_grains), mesh.points[mesh.cells].mean(axis=1)
     means = sparse.csr_array((1 / np.bincount(grains)[grains], (grains, np.arange(len(grains)))))
     offsets = centres - (means @ centres)[grains]
     spreads = means @ (offsets[:, :, None] * offsets[:, None, :]).reshape(len(grains), -1)
-    normals = unit(sides.inward_areas(np.flatnonzero(walls)))
+    normals, heights = unit(sides.inward_areas(np.flatnonzero(walls))), sides.heights(np.flatnonzero(walls))
     spreads = spreads.reshape(-1, mesh.dimension, mesh.dimension)[grains[sides.cells[walls]]]
     return float(np.median(np.sqrt(12 * np.vecdot(normals, np.matvec(spreads, normals)) + heights**2)))
 
@@ -94,7 +96,8 @@ def _depths(model: Model, conditions: Conditions, grain_width: float) -> Floats:
     height = model.wall_height
     lengths = _pile_up_lengths(model, conditions) or [height / 10, height]
     widest = grain_width / CELLS_ACROSS
-    if height <= min(min(lengths) / 2, widest):
+    # On stepped boundaries a layer also makes up for the steps.
+    if height <= min(min(lengths) / 2, widest) and model.smooth_normals is None:
         return np.empty(0)
     first = max(min(FIRST * min(lengths), widest), THINNEST * height)
     last = min(max(LAST * max(lengths), first), DEEPEST * height)
@@ -120,14 +123,20 @@ def _pile_up_lengths(model: Model, conditions: Conditions) -> list[float]:
 
 def coarseness(model: Model, conditions: Conditions) -> str | None:
     """Why a discretised model's mesh is plainly too coarse, if it is."""
-    height = model.wall_height / model.refinement
+    height, across = model.wall_height / model.refinement, model.grain_size / model.cell_size
     if lengths := _pile_up_lengths(model, conditions):
         reach = max(*lengths, *(material.length_scale or 0 for material in model.materials))
-        steep = f"slip falls within about {reach:.2g} of a resisting boundary"
         if height > 2 * reach and not model.layers:
-            return f"{steep}, and cells of {height:.3g} with no layers make the stress too high"
-        if height > 2 * reach > 0 and model.smooth_normals is not None:
-            return f"{steep}, so the steps of voxels of {height:.3g} make the stress too high"
-    if model.microstructure.n_grains > 1 and model.grain_size < 1.9 * model.cell_size:
+            return (
+                f"slip falls within about {reach:.2g} of a resisting boundary, and cells of {height:.3g} "
+                "with no layers make the stress too high"
+            )
+    is_stepped = model.smooth_normals is not None and model.boundary_law.resists_slip
+    if is_stepped and (voxels := across / model.refinement) < FEWEST_VOXELS:
+        return (
+            f"a grain is about {voxels:.0f} voxels wide, and the steps of its boundaries may add some "
+            "per cent to the stress, which only a finer image removes"
+        )
+    if model.microstructure.n_grains > 1 and across < 1.9:
         return "a grain is less than two cells wide"
     return None

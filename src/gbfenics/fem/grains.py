@@ -55,7 +55,10 @@ class Grains:
         self._degree = unknowns.degree
         self._rule = self.patch.gauss_rule(2 if self.patch.is_simplex else 2 * self._degree)
         self._dx = self.patch.measure(self._rule)
-        self._orientation = self.patch.cell_data(microstructure.orientations[grains])
+        turns, own_cells = microstructure.orientations[grains], subdomain.cells[selection]
+        self._orientation, self._gradient_map = self.patch.cell_data(turns), None
+        if model.gradient_maps is not None:
+            self._gradient_map = self.patch.cell_data(turns.mT @ model.gradient_maps_of(own_cells) @ turns)
         self._displacement_places = unknowns.displacement_dofs_of(corners, microstructure.cell_type)
         self._slip_places = unknowns.slip_dofs[self.slip_nodes, : material.lattice.n_systems]
         self._scalars = fem.functionspace(self.patch.mesh, ("P", 1))
@@ -70,8 +73,7 @@ class Grains:
         self._modal: ModalEnergy | None = None
         self.energies: list[Term]
         if model.uses_strain_modes:
-            in_layers = model.in_layers(subdomain.cells[selection])
-            self._modal = self._modal_term(microstructure.orientations[grains], in_layers)
+            self._modal = self._modal_term(turns, model.in_layers(own_cells))
             self.energies = [self._modal, *self._defect_terms()]
         else:
             self.energies = [self._integral(self._stored_energy)]
@@ -111,7 +113,11 @@ class Grains:
 
     def _field_point(self, field: Expr) -> MaterialPoint:
         slip = self._slip(field)
-        return self._point(ufl.sym(self._distortion(field)), slip, ufl.grad(slip))
+        return self._point(ufl.sym(self._distortion(field)), slip, self._gradient(slip))
+
+    def _gradient(self, slip: Expr) -> Expr:
+        """As the defect energy sees it."""
+        return ufl.grad(slip) if self._gradient_map is None else ufl.dot(ufl.grad(slip), self._gradient_map.T)
 
     def _stored_energy(self, field: Expr) -> Expr:
         return sum(self.material.energies(self._field_point(field)).values())
@@ -214,7 +220,7 @@ class Grains:
         distortion, slip = self._distortion(self._totals), self._slip(self._totals)
         strain = ufl.variable(ufl.sym(distortion))
         point = self._point(strain, slip, ufl.grad(slip))
-        energies = self.material.energies(point)
+        energies = self.material.energies(replace(point, slip_gradient=self._gradient(slip)))
         spin = ufl.skew(distortion - point.plastic_distortion)
 
         def in_sample_axes(tensor: Expr) -> Expr:
@@ -247,7 +253,7 @@ class Grains:
         if self._gradient_matrix is None:
             self._system = self.patch.constant(np.zeros(self.material.lattice.n_systems))
             change, point = fem.Function(self._scalars), self._field_point(self._totals)
-            gradient = point.slip_gradient + ufl.outer(self._system, ufl.grad(change))
+            gradient = point.slip_gradient + ufl.outer(self._system, self._gradient(change))
             energy = (
                 self.material.energies(replace(point, slip_gradient=gradient))["defect_energy"] * self._dx
             )

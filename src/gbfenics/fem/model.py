@@ -25,6 +25,7 @@ class Model:
         given: The user's mesh, where `microstructure` has been made from it.
         layers: The thicknesses of the layers that were added, from the wall inwards.
         smooth_normals: On stepped boundaries, a normal for each side of each cell.
+        gradient_maps: With those, a matrix for each cell of the layers, which corrects its slip gradients.
         wall_height: The usual height of the user's cells where slip is resisted; zero if it is nowhere.
         refinement: Into how many parts each edge was cut, for a study of convergence.
     """
@@ -39,6 +40,7 @@ class Model:
     given: Microstructure | None = None
     layers: tuple[float, ...] = ()
     smooth_normals: Floats | None = None
+    gradient_maps: Floats | None = None
     wall_height: float = 0.0
     refinement: int = 1
 
@@ -56,6 +58,15 @@ class Model:
     def in_layers(self, cells: Integers) -> Flags:
         """The cells of the layers come after all that were cut from the user's."""
         return cells >= len(self.own_mesh.cells) * self.refinement**self.microstructure.dimension
+
+    def gradient_maps_of(self, cells: Integers) -> Floats:
+        """3 × 3, in sample axes, and the identity outside the layers."""
+        assert self.gradient_maps is not None
+        dimension, chosen = self.microstructure.dimension, self.in_layers(cells)
+        maps = np.tile(np.eye(3), (len(cells), 1, 1))
+        rows = cells[chosen] // self.refinement**dimension - len(self.own_mesh.cells)
+        maps[chosen, :dimension, :dimension] = self.gradient_maps[rows]
+        return maps
 
     @property
     def n_layer_cells(self) -> int:

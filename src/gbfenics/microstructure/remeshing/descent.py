@@ -17,20 +17,30 @@ class Descent:
     Attributes:
         parent_facets: For each new side, the old facet in which it lies, or −1.
         supports: For each new vertex, the old ones between which it lies, if that is known.
+        bases: For each cell of a new layer, the old side on which it stands.
     """
 
     old: Sides
     microstructure: Microstructure
     parent_facets: Integers
     supports: Integers | None = None
+    bases: Integers | None = None
 
     @classmethod
     def of(
-        cls, old: Sides, points: Floats, cells: Integers, parent_cells: Integers, *inherited: Integers
+        cls,
+        old: Sides,
+        points: Floats,
+        cells: Integers,
+        parent_cells: Integers,
+        facets: Integers,
+        *inherited: Integers | None,
     ) -> "Descent":
         parent = old.microstructure
         grains = parent.cell_grains[parent_cells]
-        return cls(old, Microstructure(points, cells, grains, parent.orientations, parent.phases), *inherited)
+        return cls(
+            old, Microstructure(points, cells, grains, parent.orientations, parent.phases), facets, *inherited
+        )
 
     def face(self, face: Face) -> Face:
         """The same part of the surface, on the new mesh."""

@@ -158,7 +158,7 @@ class _Lining:
         origins[columns] = self._fan_vertices
         parents = np.append(np.where(is_open, sides.facets, -1), self._parents(thin, bases, origins))
         parent_cells = np.append(np.arange(len(shrunk)), sides.cells[bases])
-        return Descent.of(sides, points, np.vstack([shrunk, thin]), parent_cells, parents)
+        return Descent.of(sides, points, np.vstack([shrunk, thin]), parent_cells, parents, None, bases)
 
     def _room(self, near: Integers) -> Floats:
         """For each fan, the depth at which its vertex has crossed the allowed share of one of its cells."""

@@ -103,3 +103,14 @@ def _diffused(areas: Floats, links: Integers) -> Floats:
     # Around a speck the normals cancel, and the facets' own are all there is.
     is_lost = np.linalg.norm(mean, axis=1) < 0.25 * np.linalg.norm(areas, axis=1).min()
     return np.where(is_lost[:, None], areas, mean)
+
+
+def gradient_maps(sides: Sides, smooth: Floats, bases: Integers) -> Floats:
+    """For the cells of layers that stand on `bases`, what scales a gradient across the layer.
+
+    The factor is the share of area that the facet stands for. A pile-up's width and energy take the
+    same factor, so that a staircase does not hold back more slip than the smooth boundary would.
+    """
+    own, normals = unit(sides.inward_areas(bases)), smooth[bases]
+    shares = np.where(normals.any(axis=1), np.abs(np.vecdot(normals, own)), 1)
+    return np.eye(own.shape[1]) - (1 - shares)[:, None, None] * own[:, :, None] * own[:, None, :]
