@@ -104,6 +104,7 @@ def test_a_point_load_leaves_no_hourglass_pattern(solve, cell_type):
     assert (np.diff(sinking[3, :, 3]) > 0).all()
     checkerboard = (-1.0) ** np.indices((2, 2, 2)).sum(axis=0)
     assert abs((sinking[:2, 2:4, :2] * checkerboard).mean()) < 0.02 * sinking[3, 3, 3]
+    assert (sinking[:, 1:] > 0).all()
 
 
 def test_a_stepped_boundary_acts_as_the_flat_one(solve):
@@ -118,6 +119,26 @@ def test_a_stepped_boundary_acts_as_the_flat_one(solve):
     )
     assert smooth.boundaries.area[0] == pytest.approx(exact.boundaries.area[0], rel=0.02)
     assert textbook.boundaries.area[0] > 1.3 * exact.boundaries.area[0]
-    for name, tolerance in (("stress_yy", 0.005), ("boundary_dissipation", 0.06)):
-        assert final(smooth, name) == pytest.approx(final(exact, name), rel=tolerance)
-        assert final(textbook, name) != pytest.approx(final(exact, name), rel=tolerance)
+    assert final(smooth, "stress_yy") == pytest.approx(final(exact, "stress_yy"), rel=0.002)
+    losses = [final(result, "boundary_dissipation") for result in (exact, smooth, textbook)]
+    assert losses[1] == pytest.approx(losses[0], rel=0.06)
+    assert losses[2] != pytest.approx(losses[0], rel=0.1)
+
+
+def test_rate_independent_slip_without_a_length_scale_forms_no_checkerboard(solve):
+    orientations = gb.euler_orientations(euler_deg=[[angle, 0, 0] for angle in (5, 40, 75, 130)])
+    grains = gb.box(100, (2, 2), 12, orientations=orientations)
+    metal = material(double_slip(30), 5e-5, 1, 0, radius=0)
+    fields = solve(grains, metal, gb.MicroFree(), pull(strain=0.005), fields=True).fields()
+    slips = fields["accumulated_slip"][fields.cell_connectivity.reshape(-1, 4)]
+    assert np.abs(slips @ [1, -1, 1, -1]).mean() < 0.1 * slips.sum(axis=1).mean()
+
+
+def test_micro_hard_pixels_come_near_the_flat_boundaries_of_the_same_grains(solve):
+    grains = {"size": [100, 100], "n_grains": 8, "seed": 1, "orientations": gb.random_orientations(8, seed=2)}
+    flat, stepped = (
+        final(solve(mesh, METAL, gb.MicroHard(), pull(strain=0.01)), "stress_yy")
+        for mesh in (gb.voronoi(cell_size=6, **grains), gb.voxel_voronoi(cells=32, **grains))
+    )
+    print(f"error: {stepped / flat - 1:+.2%}")
+    assert stepped == pytest.approx(flat, rel=0.03)
