@@ -16,7 +16,7 @@ simulation = gb.load_case(sys.argv[1], json.loads(sys.argv[3]))
 from dolfinx import graph, mesh
 from mpi4py import MPI
 
-comm, grains = MPI.COMM_WORLD, simulation._model.microstructure.cell_grains
+comm, grains = MPI.COMM_WORLD, simulation._solved_on()[0].microstructure.cell_grains
 
 def by_grain(comm, n_parts, dual_graph, ghosting):
     mine = np.array_split(grains, comm.size)[comm.rank] - 1
