@@ -104,7 +104,8 @@ def test_faces_that_are_held_the_same_way_divide_their_shared_nodes(run, cell_ty
 def test_face_forces_and_pores_do_not_depend_on_the_ranks(tmp_path):
     np.save(tmp_path / "pore.npy", np.pad(np.zeros((2, 2), dtype=int), 2, constant_values=1))
     text = SHEET.read_text().split("[[output.line]]")[0].split("[material]")[1]
-    mesh = "[mesh]\nkind = 'file'\npath = 'pore.npy'\nvoid_id = 0\nspacing = 1\n[orientations]\neuler_deg = [[10, 0, 0]]\n"
+    mesh = "[mesh]\nkind = 'file'\npath = 'pore.npy'\nvoid_id = 0\nspacing = 1\n"
+    mesh += "[orientations]\neuler_deg = [[10, 0, 0]]\n"
     walls = "displacement = [{ on = 'xmin', x = 0 }, { on = 'ymin', x = 0 }]"
     (case := tmp_path / "case.toml").write_text(f"{mesh}[material]{text}{walls}", encoding="utf-8")
     process = run_on(2, tmp_path / "two", case=case)

@@ -28,6 +28,8 @@ CELLS = {
     "tetrahedron": (10, [0, 1, 2, 3]),
     "hexahedron": (12, [0, 1, 3, 2, 4, 5, 7, 6]),
 }
+# For each solid, the neighbours of its first corner, and the corners of its mirror image.
+MIRRORS = {"tetrahedron": ([1, 2, 3], [0, 2, 1, 3]), "hexahedron": ([1, 2, 4], [4, 5, 6, 7, 0, 1, 2, 3])}
 TYPES = {"float64": "Float64", "int64": "Int64", "uint8": "UInt8"}
 
 
@@ -39,11 +41,22 @@ class Piece:
     point_data: dict[str, NDArray]
     cell_data: dict[str, NDArray]
 
+    def _right_handed(self) -> Integers:
+        """DOLFINx takes a mirrored cell as it is, but VTK would give it a negative volume."""
+        if self.cell_type not in MIRRORS:
+            return self.cells
+        neighbours, mirror = MIRRORS[self.cell_type]
+        edges = self.points[self.cells[:, neighbours]] - self.points[self.cells[:, :1]]
+        if self.cell_type == "hexahedron":  # A layer's cell may have an edge of no length.
+            signs = 2 * ((np.arange(8) >> np.arange(3)[:, None]) & 1) - 1
+            edges = signs @ self.points[self.cells]
+        return np.where(np.linalg.det(edges)[:, None] < 0, self.cells[:, mirror], self.cells)
+
     def sections(self) -> dict[str, dict[str, NDArray]]:
         code, order = CELLS[self.cell_type]
         count = len(self.cells)
         cells: dict[str, NDArray] = {
-            "connectivity": self.cells[:, order].ravel(),
+            "connectivity": self._right_handed()[:, order].ravel(),
             "offsets": len(order) * np.arange(1, count + 1),
             "types": np.full(count, code, dtype=np.uint8),
         }
