@@ -47,14 +47,14 @@ def test_a_step_without_fields_is_refused(cycle, step):
 @pytest.mark.parametrize("step", [0, 2, 4])
 def test_pieces_measure_like_one_mesh(cycle, on_ranks, step):
     assert len(list(on_ranks.directory.glob("fields/step_000004_*.vtu"))) == 2
-    # Each grain has layers on one side along each axis.
-    short, long = (nodes + len(cycle.summary["discretisation"]["layers"]) for nodes in (3, 4))
+    # Each layer repeats the nodes on the three inner sides of a grain.
+    added = len(cycle.summary["discretisation"]["layers"]) * (3 * 3 * 4 - 2 * 2 * 3)
     for result in (cycle, on_ranks):
         mesh, boundaries = result.fields(step), result.boundary_fields(step)
-        assert mesh.n_points == 8 * short * short * long
+        assert mesh.n_points == 8 * (3 * 3 * 4 + added)
         assert mesh.volume == approx(20 * 30 * 50)
         assert surface(mesh).area == approx(8 * 2 * (10 * 15 + 15 * 25 + 10 * 25))
-        assert boundaries.n_points == 4 * (short * short + 2 * short * long)
+        assert boundaries.n_points == 4 * (3 * 3 + 3 * 4 + 3 * 4)
         assert boundaries.area == approx(20 * 30 + 30 * 50 + 20 * 50)
 
 
