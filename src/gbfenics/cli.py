@@ -28,8 +28,13 @@ def _simulation(args: argparse.Namespace) -> Any:
     if "petsc4py.PETSc" not in sys.modules:
         # PETSc would take SIGTERM for a crash.
         os.environ["PETSC_OPTIONS"] = f"{os.environ.get('PETSC_OPTIONS', '')} -no_signal_handler"
-    with _without_collection():
-        load_case = gbfenics.load_case
+    # DOLFINx reads the arguments as it loads, and fails on one that the locale cannot decode.
+    arguments, sys.argv = sys.argv, [word.encode(errors="replace").decode() for word in sys.argv]
+    try:
+        with _without_collection():
+            load_case = gbfenics.load_case
+    finally:
+        sys.argv = arguments
     return load_case(args.case, dict(map(parse_override, args.set)))
 
 
