@@ -24,11 +24,11 @@ print(fem.assemble_scalar(compile_form(3 * ufl.dx(mesh.create_unit_interval(MPI.
 def test_new_values_orientations_and_meshes_compile_nothing(unbroken, tmp_path, monkeypatch):
     monkeypatch.setattr("gbfenics.fem.compiler._build_aside", lambda *_: pytest.fail("it compiled"))
     overrides = {
-        "mesh": {"kind": "voxel_voronoi", "size": [30, 30, 30], "n_grains": 5, "cells": 4, "seed": 1},
+        "mesh": {"kind": "bicrystal", "size": [30, 30, 30], "cells_per_grain": 3, "inclination_deg": 10},
         "orientations.random_seed": 9,
         "material.elasticity": {"young_modulus": 0.2, "poisson_ratio": 0},
         "material.flow": {"resistance": 1.0},
-        "material.hardening": {"kind": "voce", "modulus": 1, "saturation": 3},
+        "material.hardening": {"kind": "voce", "modulus": 1, "saturation": 3, "latent_ratio": 1.1},
         "material.defect_energy.cutoff_radius": 0,
         "grain_boundary": {"model": "gurtin_i", "resistance": 0},
         "load.steps": 1,

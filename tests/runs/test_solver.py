@@ -24,8 +24,10 @@ VISCOUS = {
 @pytest.mark.parametrize(
     "solver", [{"linear_solver": "direct"}, {"petsc_options": {"elastic_pc_type": "gamg"}}], ids=str
 )
-def test_linear_solvers_agree(solver, unbroken, tmp_path):
-    assert_same_results(solve(tmp_path, {"solver": solver}), unbroken)
+def test_linear_solvers_agree(solver, tmp_path):
+    small = {"mesh.grains": [1, 2, 1], "load.steps": 2}
+    found, expected = solve(tmp_path / "a", small | {"solver": solver}), solve(tmp_path / "b", small)
+    assert_same_results(found, expected)
 
 
 def test_iterations_do_not_grow_with_the_resistance_or_the_length_scale(tmp_path):
@@ -38,10 +40,11 @@ def test_iterations_do_not_grow_with_the_resistance_or_the_length_scale(tmp_path
     assert iterations("material.defect_energy.cutoff_radius", 60) <= 2 * min(counts)
 
 
-def test_a_metal_takes_few_newton_iterations(tmp_path):
+@pytest.mark.parametrize(("layers", "most"), [(False, 15), (True, 17)])
+def test_a_metal_takes_few_newton_iterations(tmp_path, layers, most):
     sensitivities = {f"{table}.rate_sensitivity": 0.02 for table in ("material.flow", "grain_boundary")}
-    history = solve(tmp_path, sensitivities | {"load.steps": 8}).history[1:]
-    assert history["newton_iterations"].mean() <= 15
+    history = solve(tmp_path, sensitivities | {"load.steps": 8, "solver.layers": layers}).history[1:]
+    assert history["newton_iterations"].mean() <= most
     assert not history["step_cuts"].any()
 
 
@@ -55,6 +58,7 @@ def test_a_step_that_fails_is_approached_through_smoother_ones(unbroken, tmp_pat
 def test_many_rate_independent_grains_converge_at_the_first_attempt(tmp_path):
     sensitivities = {f"{table}.rate_sensitivity": 0 for table in ("material.flow", "grain_boundary")}
     larger = {"mesh.grains": [3, 3, 3], "mesh.size": [100, 100, 100], "mesh.cells_per_grain": 3}
+    larger["material.hardening.latent_ratio"] = 1  # Above that, a step is several solves.
     history = solve(tmp_path, sensitivities | larger | {"load.duration": 2, "load.steps": 1}).history
     assert history["newton_iterations"].max() < 80
 

@@ -1,6 +1,6 @@
 """What each release stored still opens, and still restarts. Never regenerate these folders.
 
-`format_1` is the first half of `case.toml`, from two ranks.
+Each is the first half of `case.toml`, from two ranks.
 """
 
 import shutil
@@ -25,8 +25,24 @@ def test_results_open_whole(name):
     assert result.boundary_fields()["burgers_norm"].min() > 0
 
 
-@pytest.mark.parametrize("name", FOLDERS)
+@pytest.mark.parametrize("name", FOLDERS[1:])
 def test_checkpoints_continue(name, tmp_path):
     folder = shutil.copytree(HERE / name, tmp_path / name)
     continued = solve(folder, case=HERE / "case.toml", restart=True)
+    assert continued.summary["discretisation"]["layers"]
     assert_same_results(continued, solve(tmp_path / "unbroken", case=HERE / "case.toml"))
+
+
+def test_format_1_continues_with_the_textbook_discretisation(tmp_path):
+    folder, case = shutil.copytree(HERE / "format_1", tmp_path / "old"), HERE / "case.toml"
+    with pytest.raises(gb.InputError, match="discretisation: was 'textbook', now 'accurate'"):
+        solve(folder, {"solver.discretisation": "accurate"}, case=case, restart=True)
+    continued = solve(folder, case=case, restart=True)
+    unbroken = solve(tmp_path / "unbroken", {"solver.discretisation": "textbook"}, case=case)
+    assert continued.summary["format_version"] == FORMAT_VERSION
+    assert continued.summary["discretisation"] == unbroken.summary["discretisation"]
+    assert continued.summary["unknowns"] == unbroken.summary["unknowns"]
+    assert continued.history[:3].equals(gb.load_result(HERE / "format_1").history)
+    # Latent hardening lagged by a step in the stored half.
+    stresses = unbroken.history.stress_yy
+    assert continued.history.stress_yy.tolist() == pytest.approx(stresses.tolist(), abs=0.02 * stresses.max())

@@ -7,9 +7,9 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from gbfenics.arrays import Floats, Integers
-from gbfenics.fem.conditions import rigid_motions
 from gbfenics.fem.gradient_stiffness import GradientStiffness
 from gbfenics.fem.potential import Potential
+from gbfenics.fem.rigid_body import rigid_motions
 from gbfenics.fem.terms import Term
 from gbfenics.fem.vertex_tiles import VertexTiles
 from gbfenics.parallel import together

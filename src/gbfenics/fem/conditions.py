@@ -12,7 +12,6 @@ import numpy as np
 from gbfenics.arrays import Floats, Integers
 from gbfenics.errors import InputError, located, require_choice
 from gbfenics.fem.rigid_body import Body, label_bodies
-from gbfenics.fem.rigid_body import rigid_motions as rigid_motions
 from gbfenics.fem.surface import nodal_areas
 from gbfenics.loads import AXES, Condition, Load, Pin
 from gbfenics.microstructure.faces import Face, find_face

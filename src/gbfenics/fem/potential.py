@@ -89,14 +89,17 @@ class Potential:
         self._increment.array[self._owned_fixed_places] = self._prescribed
         self._increment.scatter_forward()
         self.totals = self.state.totals + self._increment.array
-        for energy in self.energies:
-            energy.move_to(self.totals)
-        for dissipation in self.dissipations:
-            dissipation.move_to(self._increment.array)
+        with together(self.comm):
+            for energy in self.energies:
+                energy.move_to(self.totals)
+            for dissipation in self.dissipations:
+                dissipation.move_to(self._increment.array)
 
     def value(self) -> float:
         work = self._applied_forces @ self._increment.array[: len(self._applied_forces)]
-        return float(self.comm.allreduce(sum(term.value() for term in self.terms) - work))
+        with together(self.comm):
+            value = sum(term.value() for term in self.terms)
+        return float(self.comm.allreduce(value - work))
 
     @property
     def energy_scale(self) -> float:
@@ -105,9 +108,11 @@ class Potential:
 
     def gradient(self, out: Floats) -> None:
         self._out.array[:] = 0
-        for term in self.terms:
-            term.add_gradient(self._out.array)
-        self._stored_energy = self.comm.allreduce(sum(term.value() for term in self.energies))
+        with together(self.comm):
+            for term in self.terms:
+                term.add_gradient(self._out.array)
+            stored = sum(term.value() for term in self.energies)
+        self._stored_energy = self.comm.allreduce(stored)
         self._out.scatter_reverse(la.InsertMode.add)
         out[:] = self._out.array[: self.n_owned]
         self.internal_forces[:] = out[: len(self.internal_forces)]
@@ -129,8 +134,9 @@ class Potential:
         self._in.scatter_forward()
         self._in.array[self._fixed_places] = 0
         self._out.array[:] = 0
-        for term in self.terms:
-            term.add_tangent_product(self._in.array, self._out.array)
+        with together(self.comm):
+            for term in self.terms:
+                term.add_tangent_product(self._in.array, self._out.array)
         self._out.scatter_reverse(la.InsertMode.add)
         out[:] = self._out.array[: self.n_owned]
         out[self._owned_fixed_places] = direction[self._owned_fixed_places]

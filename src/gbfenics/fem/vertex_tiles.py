@@ -11,6 +11,7 @@ from gbfenics.fem.boundaries import Boundaries
 from gbfenics.fem.numbering import Numbering
 from gbfenics.fem.terms import Term
 from gbfenics.fem.unknowns import Unknowns
+from gbfenics.parallel import together
 
 
 class VertexTiles:
@@ -19,7 +20,7 @@ class VertexTiles:
     def __init__(self, unknowns: Unknowns, boundaries: Boundaries | None) -> None:
         self._nodes, self._size = unknowns.slip_nodes, unknowns.n_slips
         comm, starts = unknowns.subdomain.comm, self._nodes.starts
-        self._total = int(starts[-1])
+        self._comm, self._total = comm, int(starts[-1])
         keys = [self._keys(np.arange(len(self._nodes))[:, None])]
         keys += [] if boundaries is None else [self._keys(boundaries.slip_nodes)]
         self._tiles = Numbering(
@@ -41,23 +42,26 @@ class VertexTiles:
         """The owned tiles of the sum of the terms."""
         tiles = self._vector.array.reshape(-1, self._size, self._size)
         tiles[:] = 0
-        for term in terms:
-            if not len(term.slip_nodes):
-                continue
-            (count, sides), blocks = term.slip_nodes.shape, term.nodal_blocks()
-            size = blocks.shape[1] // sides
-            blocks = blocks.reshape(count, sides, size, sides, size).transpose(0, 1, 3, 2, 4)
-            if term not in self._adders:
-                found = self._tiles.find(self._keys(term.slip_nodes)).ravel()
-                touched, rows = np.unique(found, return_inverse=True)
-                self._adders[term] = (
-                    touched,
-                    sparse.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows))))),
-                )
-            touched, adder = self._adders[term]
-            tiles[touched, :size, :size] += (adder @ blocks.reshape(-1, size**2)).reshape(-1, size, size)
+        with together(self._comm):
+            for term in terms:
+                if len(term.slip_nodes):
+                    self._add(term, tiles)
         self._vector.scatter_reverse(la.InsertMode.add)
         return tiles[: self._tiles.n_owned].copy()
+
+    def _add(self, term: Term, tiles: Floats) -> None:
+        (count, sides), blocks = term.slip_nodes.shape, term.nodal_blocks()
+        size = blocks.shape[1] // sides
+        blocks = blocks.reshape(count, sides, size, sides, size).transpose(0, 1, 3, 2, 4)
+        if term not in self._adders:
+            found = self._tiles.find(self._keys(term.slip_nodes)).ravel()
+            touched, rows = np.unique(found, return_inverse=True)
+            self._adders[term] = (
+                touched,
+                sparse.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows))))),
+            )
+        touched, adder = self._adders[term]
+        tiles[touched, :size, :size] += (adder @ blocks.reshape(-1, size**2)).reshape(-1, size, size)
 
     def blocks(self, tiles: Floats, diagonal: Floats) -> list[Floats]:
         """A stack of blocks for each number of grains at a vertex."""

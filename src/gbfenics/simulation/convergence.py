@@ -40,6 +40,9 @@ class Study:
         if not overwrite:
             self._require_vacant()
         own = self._run("mesh_1", 1, 1, overwrite)
+        for note in own.summary["notes"]:
+            if "gbfenics converge" not in note:
+                self.console.say(f"note: {note}")
         with together(self.comm):
             for name in FILES if self.comm.rank == 0 and overwrite else ():
                 (self.directory / name).unlink(missing_ok=True)

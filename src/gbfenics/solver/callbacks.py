@@ -10,7 +10,6 @@ from petsc4py import PETSc
 
 from gbfenics.arrays import Floats
 from gbfenics.parallel import is_shared, share
-from gbfenics.solver.problem import Matrices, Operator
 from gbfenics.stopwatch import STOPWATCH
 
 # A long linear solve looks for Ctrl-C after so many applications of an operator.
@@ -73,39 +72,3 @@ class Shell:
             y.array_w[:] = np.nan  # Every Krylov method stops at this.
 
     mult = apply
-
-
-class MeetingMatrices:
-    """Each rank factors its own vertex blocks, and then asks for the gradient stiffness.
-
-    The ranks that succeed wait there for any that did not, which come through `factoring`.
-    """
-
-    def __init__(self, matrices: Matrices, comm: MPI.Comm) -> None:
-        self._matrices, self._comm = matrices, comm
-        self._is_alone = False
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._matrices, name)
-
-    def vertex_blocks(self) -> list[Floats]:
-        blocks = self._matrices.vertex_blocks()
-        self._is_alone = True
-        return blocks
-
-    def gradient_stiffness(self) -> Operator:
-        self._meet(None)
-        return self._matrices.gradient_stiffness()
-
-    @contextmanager
-    def factoring(self) -> Iterator[None]:
-        try:
-            yield
-        except Exception as error:
-            self._meet(error)
-            raise
-
-    def _meet(self, failure: Exception | None) -> None:
-        if self._is_alone:
-            self._is_alone = False
-            share(self._comm, failure)

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 from petsc4py import PETSc
@@ -12,7 +11,7 @@ from petsc4py import PETSc
 from gbfenics.arrays import Floats
 from gbfenics.errors import InputError
 from gbfenics.parallel import is_shared, together
-from gbfenics.solver.callbacks import Guard, MeetingMatrices, Shell
+from gbfenics.solver.callbacks import Guard, Shell
 from gbfenics.solver.options import Options
 from gbfenics.solver.preconditioners import BlockPreconditioner, DirectPreconditioner
 from gbfenics.solver.problem import Matrices, Problem
@@ -58,17 +57,16 @@ class Newton:
 
     def __init__(self, problem: Problem, matrices: Matrices, settings: Solver) -> None:
         self._problem, self._guard = problem, Guard(problem.comm)
-        self._matrices = MeetingMatrices(matrices, problem.comm)
         self.on_success: Callable[[], None] | None = None
         self.options = Options(settings.petsc_options)
         try:
             with self.options.blamed():
-                self._set_up(settings)
+                self._set_up(matrices, settings)
         except BaseException:
             self.options.clear()
             raise
 
-    def _set_up(self, settings: Solver) -> None:
+    def _set_up(self, matrices: Matrices, settings: Solver) -> None:
         problem, guard = self._problem, self._guard
         self.options.set_defaults(DEFAULTS)
         if self.options.chosen("ksp_type") in WITH_ENERGY_NORM:
@@ -78,7 +76,7 @@ class Newton:
             self.options.set_defaults({"ksp_guess_type": "fischer", "ksp_guess_fischer_model": "2,12"})
         kind = DirectPreconditioner if settings.linear_solver == "direct" else BlockPreconditioner
         with STOPWATCH.phase("preconditioner_setup"):
-            self._preconditioner = kind(problem, cast(Matrices, self._matrices), self.options)
+            self._preconditioner = kind(problem, matrices, self.options)
 
         sizes = (problem.n_owned, None)
         self._tangent = PETSc.Mat().createPython(
@@ -130,8 +128,7 @@ class Newton:
             with together(self._problem.comm):
                 has_changed = self._problem.linearise()
             if has_changed:
-                with self._matrices.factoring():
-                    self._preconditioner.update()
+                self._preconditioner.update()
                 tangent.stateIncrease()
         self._is_linearised, norm = True, self._norm
         if snes.getIterationNumber() == 0:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from gbfenics.arrays import Flags, Floats
+from gbfenics.parallel import together
 from gbfenics.solver.problem import Matrices, Problem
 
 MOST_SWEEPS = 25
@@ -29,11 +30,13 @@ class SlipBlock:
 
     def update(self) -> None:
         self._inverses, start, diagonals = [], 0, [np.empty(0)]
-        for blocks in self._matrices.vertex_blocks():
-            diagonals.append(np.einsum("vii->vi", blocks).flatten())
-            free = self._free[start : start + len(diagonals[-1])]
-            self._inverses.append(_inverted(blocks, free.reshape(blocks.shape[:2])))
-            start += len(free)
+        stacks = self._matrices.vertex_blocks()
+        with together(self._comm):
+            for blocks in stacks:
+                diagonals.append(np.einsum("vii->vi", blocks).flatten())
+                free = self._free[start : start + len(diagonals[-1])]
+                self._inverses.append(_inverted(blocks, free.reshape(blocks.shape[:2])))
+                start += len(free)
         self._gradient = self._matrices.gradient_stiffness()
         own, whole = self._gradient.diagonal[self._free], np.concatenate(diagonals)[self._free]
         ratios = own / np.maximum(whole - own, 1e-6 * whole)
