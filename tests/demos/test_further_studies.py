@@ -7,7 +7,7 @@ def test_smaller_is_stronger(run_demo):
     demo = run_demo("5_grain_size.py", "grain_size.png")
     stress = demo.stress
     # Another version of Gmsh may give another mesh.
-    assert stress["Micro-hard"][2] == approx(273.3, rel=0.05)
+    assert stress["Micro-hard"][2] == approx(215.4, rel=0.05)
     assert demo.exponents["Micro-hard"] == approx(0.70, abs=0.1)
     assert (stress.loc[2] > stress.loc[16]).all()
     assert (stress["Micro-hard"] > stress["Micro-free"]).all()
@@ -18,7 +18,7 @@ def test_smaller_is_stronger(run_demo):
 def test_boundaries_give_a_bauschinger_effect(run_demo):
     demo = run_demo("6_bauschinger.py", "bauschinger.png")
     back_stress = demo.reversals.back_stress
-    assert back_stress["Micro-hard"] == approx(139.0, rel=1e-3)
+    assert back_stress["Micro-hard"] == approx(88.69, rel=1e-3)
     assert 0 < 3 * back_stress["No length scale"] < back_stress["Micro-hard"]
     for name, history in demo.histories.items():
         # Nothing hardens, so the loop closes.

@@ -64,7 +64,11 @@ def test_a_partition_may_cut_along_a_grain_boundary(ranks, model, tmp_path):
     "overrides",
     [
         {"mesh.cell_type": "tetrahedron", "mesh.cells_per_grain": 1, "load.micro_hard": "ymax"},
-        {"solver.linear_solver": "direct", "load.traction": [{"on": "xmax", "z": 3e-6}]},
+        {
+            "solver.linear_solver": "direct",
+            "mesh.grains": [1, 2, 1],
+            "load.traction": [{"on": "xmax", "z": 3e-6}],
+        },
         {"solver.petsc_options.elastic_pc_type": "gamg", "material.defect_energy.cutoff_radius": 90},
     ],
     ids=["quadratic tetrahedra", "direct solver", "multigrid and sweeps"],

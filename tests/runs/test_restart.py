@@ -38,7 +38,7 @@ def test_a_killed_run_continues_on_other_ranks(ranks, unbroken, tmp_path):
 
 
 def test_a_kill_may_come_before_any_file_is_put_in_place(tmp_path, monkeypatch):
-    overrides = {"mesh.cells_per_grain": 1, "load.steps": 2}
+    overrides = {"mesh.cells_per_grain": 1, "load.steps": 2, "solver.layers": False}
     replace, moments = Path.replace, []
 
     def keep_the_folder(source, target):

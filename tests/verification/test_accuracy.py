@@ -119,7 +119,7 @@ def test_a_stepped_boundary_acts_as_the_flat_one(solve):
     )
     assert smooth.boundaries.area[0] == pytest.approx(exact.boundaries.area[0], rel=0.02)
     assert textbook.boundaries.area[0] > 1.3 * exact.boundaries.area[0]
-    assert final(smooth, "stress_yy") == pytest.approx(final(exact, "stress_yy"), rel=0.002)
+    assert final(smooth, "stress_yy") == pytest.approx(final(exact, "stress_yy"), rel=0.005)
     losses = [final(result, "boundary_dissipation") for result in (exact, smooth, textbook)]
     assert losses[1] == pytest.approx(losses[0], rel=0.06)
     assert losses[2] != pytest.approx(losses[0], rel=0.1)

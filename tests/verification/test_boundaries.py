@@ -123,7 +123,7 @@ def test_fcc_bcc_and_hcp_in_one_specimen_reach_micro_hard(solve):
     metals = {phase: material(lattice, 1e-4, 0.02, 0.05, radius=5) for phase, lattice in enumerate(lattices)}
     grains = gb.box((30, 50, 8), (3, 1, 1), (2, 2, 1), orientations=gb.random_orientations(3, seed=2))
     soft, stiff, hard = (
-        final(solve(grains.with_phases([0, 1, 2]), metals, law, pull(steps=1)), "stress_yy")
+        final(solve(grains.with_phases([0, 1, 2]), metals, law, pull(steps=1), layers=[1]), "stress_yy")
         for law in (gb.GurtinII(1e-4, 0.02, 0.05), gb.GurtinII(1e10, 0.02, 0.05), gb.MicroHard())
     )
     assert soft < hard / 1.01
