@@ -23,9 +23,9 @@ def solve_sheet(directory, overrides=None, **options):
     return solve(directory, overrides, SHEET, **options)
 
 
-def launch(ranks, *arguments):
+def launch(ranks, *arguments, flags=()):
     """Python on so many ranks. A hang ends as a timeout."""
-    launcher = [MPIEXEC, "-n", str(ranks)] if ranks > 1 else []
+    launcher = [MPIEXEC, *flags, "-n", str(ranks)] if ranks > 1 else []
     command = [*launcher, sys.executable, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=600)
 
