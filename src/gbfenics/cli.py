@@ -62,7 +62,7 @@ def _inspect(args: argparse.Namespace) -> None:
 
 
 def _report(args: argparse.Namespace) -> None:
-    from gbfenics.results.report import write_report
+    from gbfenics.viewing.report import write_report
 
     print(write_report(args.directories))
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from mpi4py import MPI
 
-from runs.running import CASE, MPIEXEC, launch, run_arguments
+from helpers.running import CASE, MPIEXEC, launch, run_arguments
 
 STORED = Path(__file__).parents[1] / "stored" / "format_1"
 IS_MPICH = MPI.get_vendor()[0] == "MPICH"

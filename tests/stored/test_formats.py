@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 import gbfenics as gb
-from gbfenics.results.files import FORMAT_VERSION
-from runs.running import assert_same_results, solve
+from gbfenics.storage.files import FORMAT_VERSION
+from helpers.running import assert_same_results, solve
 
 HERE = Path(__file__).parent
 FOLDERS = [f"format_{version}" for version in range(1, FORMAT_VERSION + 1)]

@@ -5,11 +5,11 @@ import pytest
 from mpi4py import MPI
 
 import gbfenics as gb
-from gbfenics.fem.conditions import Conditions
-from gbfenics.fem.discretisation import discretise
+from gbfenics.fem.discrete_potential import Potential, Step
 from gbfenics.fem.model import Model
-from gbfenics.fem.potential import Potential, Step
-from gbfenics.fem.subdomain import Subdomain
+from gbfenics.fem.spaces.subdomain import Subdomain
+from gbfenics.loading.resolved import Conditions
+from gbfenics.simulation.discretisation import discretise
 from verification.problems import boundary_laws, difference, fitted_order, four_grains, material, pull
 
 LAWS = boundary_laws(0.01, 0.7, 0.3)

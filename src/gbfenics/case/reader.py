@@ -13,12 +13,12 @@ from gbfenics.case.materials import read_boundary_law, read_materials
 from gbfenics.case.meshes import read_mesh
 from gbfenics.case.tables import as_table, as_tables, build, choose, require_known
 from gbfenics.errors import InputError, located
-from gbfenics.load_cases import compression, simple_shear, tension
-from gbfenics.loads import Displacement, Load, Traction
+from gbfenics.loading.described import Displacement, Load, Traction
+from gbfenics.loading.ready_made import compression, simple_shear, tension
 from gbfenics.parallel import together
-from gbfenics.results.settings import Line, Output
 from gbfenics.simulation.simulation import Simulation
 from gbfenics.solver.settings import Solver
+from gbfenics.storage.settings import Line, Output
 
 TABLES = ("mesh", "orientations", "material", "grain_boundary", "load", "solver", "output")
 READY_MADE_LOADS: dict[str, Any] = {

@@ -18,12 +18,12 @@ from mpi4py import MPI
 
 from gbfenics.arrays import Floats, Integers
 from gbfenics.errors import InputError
-from gbfenics.fem.potential import Potential
+from gbfenics.fem.discrete_potential import Potential
 from gbfenics.parallel import together
-from gbfenics.results.files import append_text, read_json, replacing, sync, write_json, write_text
-from gbfenics.results.ownership import CHECKPOINT_PIECE, matching
-from gbfenics.results.recorder import Past
+from gbfenics.simulation.recording.recorder import Past
 from gbfenics.solver.settings import DISCRETISATIONS
+from gbfenics.storage.files import append_text, read_json, replacing, sync, write_json, write_text
+from gbfenics.storage.ownership import CHECKPOINT_PIECE, matching
 
 NUMBERS = ("time", "bulk_dissipation", "peak_energy")
 NODAL = ("totals", "rates", "accumulated")

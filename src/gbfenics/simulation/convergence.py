@@ -10,10 +10,10 @@ from mpi4py import MPI
 
 from gbfenics.errors import InputError, require_count
 from gbfenics.parallel import together
-from gbfenics.results.files import write_json, write_table
-from gbfenics.results.result import Result
 from gbfenics.simulation.console import Console
 from gbfenics.simulation.extrapolation import extrapolate
+from gbfenics.storage.files import write_json, write_table
+from gbfenics.viewing.result import Result
 
 STEP_PARTS = (1, 2, 4)
 MOST_LEVELS = 8
@@ -87,7 +87,7 @@ class Study:
     def _write(
         self, findings: dict[str, Any], by_mesh: dict[int, Result], by_steps: dict[int, Result]
     ) -> None:
-        from gbfenics.results.convergence_plot import plot_convergence
+        from gbfenics.viewing.convergence_plot import plot_convergence
 
         rows = [{"refined": kind} | run for kind in ("mesh", "step") for run in findings[kind]["runs"]]
         write_table(
@@ -105,7 +105,7 @@ def require_levels(levels: int | None) -> None:
 
 
 def _findings(by_mesh: dict[int, Result], by_steps: dict[int, Result]) -> dict[str, Any]:
-    from gbfenics.results.curves import choose_component
+    from gbfenics.viewing.curves import choose_component
 
     own = by_mesh[1]
     component = choose_component(own.history, None)

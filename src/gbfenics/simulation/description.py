@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from gbfenics.arrays import Floats
-from gbfenics.fem.conditions import Conditions, Placed
 from gbfenics.fem.model import Model
 from gbfenics.laws.responses import own_responses
-from gbfenics.loads import AXES, Load
+from gbfenics.loading.described import AXES, Load
+from gbfenics.loading.resolved import Conditions, Placed
 from gbfenics.solver.settings import Solver
 
 LONGEST_LIST = 108

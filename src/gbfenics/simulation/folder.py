@@ -10,8 +10,8 @@ from mpi4py import MPI
 
 from gbfenics.errors import InputError
 from gbfenics.parallel import together
-from gbfenics.results.files import sync
-from gbfenics.results.ownership import has_mark, in_the_way, result_files
+from gbfenics.storage.files import sync
+from gbfenics.storage.ownership import has_mark, in_the_way, result_files
 
 
 def require_vacant(directory: Path, comm: MPI.Comm) -> None:

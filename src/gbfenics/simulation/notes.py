@@ -5,11 +5,11 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from gbfenics.arrays import Floats
-from gbfenics.fem.conditions import Conditions
 from gbfenics.fem.model import Model
 from gbfenics.laws.boundary import BoundaryLaw
 from gbfenics.laws.flow import PowerLaw
-from gbfenics.loads import Load
+from gbfenics.loading.described import Load
+from gbfenics.loading.resolved import Conditions
 from gbfenics.microstructure.faces import covered_share, is_box_face
 
 # A rate sensitivity below this is a metal's.

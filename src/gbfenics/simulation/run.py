@@ -18,23 +18,23 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from gbfenics.errors import ConvergenceError, InputError, located
-from gbfenics.fem.conditions import Conditions
-from gbfenics.fem.discretisation import coarseness
+from gbfenics.fem.discrete_potential import Potential
 from gbfenics.fem.model import Model
-from gbfenics.fem.potential import Potential
-from gbfenics.fem.subdomain import Subdomain
+from gbfenics.fem.spaces.subdomain import Subdomain
+from gbfenics.loading.resolved import Conditions
 from gbfenics.parallel import is_shared, together
-from gbfenics.results.files import read_json, write_json
-from gbfenics.results.ownership import TOP_FILES, written_lines
-from gbfenics.results.recorder import Past, Recorder, Row
-from gbfenics.results.settings import Output
 from gbfenics.simulation import folder
 from gbfenics.simulation.checkpoints import Checkpoints, latest_record
 from gbfenics.simulation.console import Console
 from gbfenics.simulation.description import as_in_format_1, describe, differences, plain, with_resistances
+from gbfenics.simulation.discretisation import coarseness
+from gbfenics.simulation.recording.recorder import Past, Recorder, Row
 from gbfenics.simulation.stepping import NO_WORK, Stepper
 from gbfenics.solver.settings import Solver
 from gbfenics.stopwatch import STOPWATCH
+from gbfenics.storage.files import read_json, write_json
+from gbfenics.storage.ownership import TOP_FILES, written_lines
+from gbfenics.storage.settings import Output
 
 LARGE_STRAIN = 0.25
 REMEDIES = (

@@ -13,26 +13,26 @@ from threadpoolctl import threadpool_limits
 
 from gbfenics.arrays import Integers
 from gbfenics.errors import InputError, located
-from gbfenics.fem.compiler import compiling
-from gbfenics.fem.conditions import Conditions
-from gbfenics.fem.discretisation import discretise
+from gbfenics.fem.assembly.compiler import compiling
 from gbfenics.fem.model import Model
 from gbfenics.interrupts import handling_signals
 from gbfenics.laws.boundary import BoundaryLaw
 from gbfenics.laws.material import Material
 from gbfenics.laws.trial import require_sound_laws
-from gbfenics.loads import Load
+from gbfenics.loading.described import Load
+from gbfenics.loading.resolved import Conditions
 from gbfenics.microstructure.polycrystal import Microstructure
 from gbfenics.parallel import together
-from gbfenics.results.result import Result
-from gbfenics.results.settings import Output
 from gbfenics.simulation import folder
 from gbfenics.simulation.checkpoints import latest_record
 from gbfenics.simulation.console import Console
+from gbfenics.simulation.discretisation import discretise
 from gbfenics.simulation.memory import require_memory
 from gbfenics.simulation.notes import likely_slips
 from gbfenics.simulation.run import Run
 from gbfenics.solver.settings import Solver
+from gbfenics.storage.settings import Output
+from gbfenics.viewing.result import Result
 
 
 class Simulation:

@@ -8,10 +8,10 @@ from itertools import pairwise
 import numpy as np
 
 from gbfenics.errors import ConvergenceError
-from gbfenics.fem.approximations import Approximations
-from gbfenics.fem.conditions import Conditions
-from gbfenics.fem.potential import Potential, Step
-from gbfenics.loads import times_inside
+from gbfenics.fem.discrete_potential import Potential, Step
+from gbfenics.fem.preconditioning.approximations import Approximations
+from gbfenics.loading.described import times_inside
+from gbfenics.loading.resolved import Conditions
 from gbfenics.solver.newton import Newton
 from gbfenics.solver.settings import Solver
 

@@ -1,0 +1,1 @@
+"""Patches, and the kernels that integrate over them."""

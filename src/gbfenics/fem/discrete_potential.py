@@ -1,0 +1,159 @@
+"""J for one step, as the sum of its terms. The variables are the increments of the unknowns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from dolfinx import la
+
+from gbfenics.arrays import Floats
+from gbfenics.errors import located
+from gbfenics.fem.model import Model
+from gbfenics.fem.spaces.subdomain import Subdomain
+from gbfenics.fem.spaces.unknowns import Unknowns
+from gbfenics.fem.state import State
+from gbfenics.fem.terms.boundaries import Boundaries
+from gbfenics.fem.terms.grains import Grains
+from gbfenics.fem.terms.integrals import Term
+from gbfenics.laws.boundary_resistance import resistance_of_pairs
+from gbfenics.loading.applied import Loading
+from gbfenics.loading.resolved import Conditions
+from gbfenics.parallel import together
+
+
+@dataclass(frozen=True)
+class Step:
+    """`smoothing` is the ε in √(Δγ² + ε²)."""
+
+    end: float
+    duration: float
+    smoothing: float
+
+
+class Potential:
+    """Every method is collective. Arrays hold the owned entries; the fixed ones get no gradient."""
+
+    def __init__(self, model: Model, conditions: Conditions, subdomain: Subdomain) -> None:
+        self.model, self.subdomain, self.comm = model, subdomain, subdomain.comm
+        self.unknowns = unknowns = Unknowns(subdomain, model.displacement_degree, model.n_slips)
+        self.loading = Loading(conditions, unknowns, model)
+        with together(self.comm):
+            self._create_terms()
+        self.is_quadratic = self.comm.allreduce(sum(not term.is_quadratic for term in self.terms)) == 0
+        self.n_owned, self.fixed = unknowns.n_owned, self.loading.fixed[: unknowns.n_owned]
+        self._fixed_places = np.flatnonzero(self.loading.fixed)
+        self._owned_fixed_places = np.flatnonzero(self.fixed)
+        self._increment, self._in, self._out = (unknowns.create_vector() for _ in range(3))
+        self.state = State.at_rest(len(self._in.array), len(subdomain.facets))
+        self.internal_forces = np.zeros(unknowns.n_owned_displacements)
+        self._stored_energy = 0.0
+        self._linearised_duration: float | None = None
+
+    def _create_terms(self) -> None:
+        model, subdomain = self.model, self.subdomain
+        materials = model.grain_materials[subdomain.cell_grains]
+        self.phases = [
+            Grains(self.unknowns, model, model.materials[k], np.flatnonzero(materials == k))
+            for k in np.unique(materials)
+        ]
+        self.misorientations_deg = model.misorientations_deg(subdomain.boundaries)
+        with located("grain_boundary."):
+            pairs = model.microstructure.grain_ids[subdomain.boundaries]
+            self.resistances = resistance_of_pairs(
+                model.boundary_law.resistance, pairs, self.misorientations_deg
+            )
+        self.boundaries = None
+        if len(subdomain.facets):
+            self.boundaries = Boundaries(self.unknowns, model, self.resistances, self.misorientations_deg)
+        parts: list[Grains | Boundaries] = [*self.phases, *filter(None, [self.boundaries])]
+        self.energies = [energy for part in parts for energy in part.energies]
+        self.dissipations = [part.dissipation for part in parts if part.dissipation is not None]
+        self.terms: list[Term] = [*self.energies, *self.dissipations]
+
+    def start_step(self, step: Step, guess: Floats) -> None:
+        """Writes the prescribed increments into `guess`."""
+        self._step = step
+        for term in self.dissipations:
+            term.start_step(step.duration, step.smoothing)
+        self._increment.array[: self.n_owned] = guess
+        self._increment.scatter_forward()
+        for phase in self.phases:
+            phase.start_step(self.state.accumulated, self._increment.array, step.duration)
+        if self.boundaries is not None:
+            self.boundaries.start_step(step.duration, step.smoothing)
+        self._applied_forces = self.loading.applied_forces(step.end)
+        self._prescribed = (self.loading.prescribed(step.end) - self.state.totals)[self._owned_fixed_places]
+        guess[self._owned_fixed_places] = self._prescribed
+
+    def move_to(self, increment: Floats) -> None:
+        self._increment.array[: self.n_owned] = increment
+        self._increment.array[self._owned_fixed_places] = self._prescribed
+        self._increment.scatter_forward()
+        self.totals = self.state.totals + self._increment.array
+        with together(self.comm):
+            for energy in self.energies:
+                energy.move_to(self.totals)
+            for dissipation in self.dissipations:
+                dissipation.move_to(self._increment.array)
+
+    def value(self) -> float:
+        work = self._applied_forces @ self._increment.array[: len(self._applied_forces)]
+        with together(self.comm):
+            value = sum(term.value() for term in self.terms)
+        return float(self.comm.allreduce(value - work))
+
+    @property
+    def energy_scale(self) -> float:
+        """The largest stored energy so far, that at the last `gradient` included."""
+        return max(self.state.peak_energy, self._stored_energy)
+
+    def gradient(self, out: Floats) -> None:
+        self._out.array[:] = 0
+        with together(self.comm):
+            for term in self.terms:
+                term.add_gradient(self._out.array)
+            stored = sum(term.value() for term in self.energies)
+        self._stored_energy = self.comm.allreduce(stored)
+        self._out.scatter_reverse(la.InsertMode.add)
+        out[:] = self._out.array[: self.n_owned]
+        self.internal_forces[:] = out[: len(self.internal_forces)]
+        out[: len(self.internal_forces)] -= self._applied_forces
+        out[self._owned_fixed_places] = 0
+
+    def linearise(self) -> bool:
+        """Fixes the tangent at the present state, and says whether it has changed."""
+        last, duration = self._linearised_duration, self._step.duration
+        if self.is_quadratic and last is not None and abs(last - duration) < 1e-12 * duration:
+            return False
+        self._linearised_duration = duration
+        for term in self.terms:
+            term.linearise()
+        return True
+
+    def apply_tangent(self, direction: Floats, out: Floats) -> None:
+        self._in.array[: self.n_owned] = direction
+        self._in.scatter_forward()
+        self._in.array[self._fixed_places] = 0
+        self._out.array[:] = 0
+        with together(self.comm):
+            for term in self.terms:
+                term.add_tangent_product(self._in.array, self._out.array)
+        self._out.scatter_reverse(la.InsertMode.add)
+        out[:] = self._out.array[: self.n_owned]
+        out[self._owned_fixed_places] = direction[self._owned_fixed_places]
+
+    def anchor_stress(self) -> float:
+        """The mean force of the anchors of latent hardening, as a share of the flow stress."""
+        works = (phase.anchor_work(self._increment.array) for phase in self.phases)
+        pulled, resisted = self.comm.allreduce(sum(works, np.zeros(2)))
+        return float(abs(pulled) / (resisted or 1))
+
+    def accept_step(self) -> None:
+        """Makes the state of the last `gradient` the start of the next step."""
+        state, increment = self.state, self._increment.array
+        state.totals += increment
+        state.accumulated += np.abs(increment)
+        state.rates = increment / self._step.duration
+        state.time, state.peak_energy = self._step.end, self.energy_scale
+        state.bulk_dissipation += self.comm.allreduce(sum(p.dissipation.dissipated() for p in self.phases))
+        if self.boundaries is not None:
+            state.facet_dissipation += self.boundaries.dissipated()

@@ -1,0 +1,133 @@
+"""The parts of the tangent that are assembled, for preconditioners."""
+
+import numpy as np
+from dolfinx import la
+from mpi4py import MPI
+from petsc4py import PETSc
+from scipy import sparse
+
+from gbfenics.arrays import Floats, Integers
+from gbfenics.fem.discrete_potential import Potential
+from gbfenics.fem.preconditioning.gradient_stiffness import GradientStiffness
+from gbfenics.fem.preconditioning.vertex_tiles import VertexTiles
+from gbfenics.fem.terms.integrals import Term
+from gbfenics.loading.rigid_body import rigid_motions
+from gbfenics.parallel import together
+
+
+class Approximations:
+    """Every method is collective, and follows the potential's last `linearise`."""
+
+    def __init__(self, potential: Potential) -> None:
+        self._potential, self._unknowns, self._comm = potential, potential.unknowns, potential.comm
+        self.n_displacements = self._unknowns.n_owned_displacements
+        self._tiles: VertexTiles | None = None
+        self._diagonal = self._unknowns.create_vector()
+
+    @property
+    def thin_cells(self) -> str | None:
+        model = self._potential.model
+        return model.microstructure.cell_type if model.layers else None
+
+    def elastic_matrix(self) -> PETSc.Mat:
+        """The displacement block, with the rigid-body motions as its near null space."""
+        unknowns, nodes = self._unknowns, self._unknowns.displacement_nodes
+        numbers = np.zeros(len(unknowns.global_numbers), dtype=np.int64)
+        numbers[unknowns.displacement_dofs] = unknowns.dimension * nodes.global_numbers[:, None] + np.arange(
+            unknowns.dimension
+        )
+        with together(self._comm):
+            parts = [phase.elastic_matrix() for phase in self._potential.phases]
+        matrix = self._assemble(parts, numbers, self.n_displacements, unknowns.dimension)
+
+        low, high = unknowns.subdomain.microstructure.bounding_box
+        points = (unknowns.displacement_coordinates()[: nodes.n_owned] - (low + high) / 2) / (
+            high - low
+        ).max()
+        motions = rigid_motions(points)
+        motions = motions.reshape(self.n_displacements, motions.shape[2])
+        motions = motions @ np.linalg.inv(np.linalg.cholesky(self._comm.allreduce(motions.T @ motions))).T
+        vectors = [matrix.createVecRight() for _ in motions.T]
+        for vector, motion in zip(vectors, motions.T, strict=True):
+            vector.array[:] = motion
+        matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=vectors, comm=self._comm))
+        return matrix
+
+    def whole_tangent(self) -> PETSc.Mat:
+        with together(self._comm):
+            parts = [part for term in self._potential.terms for part in term.assembled_tangent()]
+        return self._assemble(parts, self._unknowns.global_numbers, self._unknowns.n_owned, 1)
+
+    def _assemble(
+        self, parts: list[tuple[sparse.csr_array, Integers]], numbers: Integers, n_owned: int, block: int
+    ) -> PETSc.Mat:
+        """Sums matrices on patches as Pᵀ K P, where P picks each patch dof from the free unknowns.
+
+        This is the peak of a run's memory, so each copy goes as early as it can; `parts` is emptied.
+        """
+        places = np.concatenate([np.empty(0, dtype=np.int64), *(places for _, places in parts)])
+        free, size = ~self._potential.loading.fixed[places], len(places)
+        local = _block_diagonal([matrix for matrix, _ in parts])
+        offset = sum(self._comm.allgather(size)[: self._comm.rank])
+        patches = _matrix(self._comm, size, size, local.indptr, local.indices + offset, local.data, block)
+        del local
+        parts.clear()
+        picks = np.append(0, np.cumsum(free)), numbers[places[free]], np.ones(free.sum())
+        picker = _matrix(self._comm, size, n_owned, *picks, block)
+        product = patches.ptap(picker)
+        diagonal = product.getDiagonal()
+        diagonal.array[self._potential.fixed[:n_owned]] = diagonal.max()[1] or 1.0
+        # Only a copy lets go of the factors, which the product keeps alive.
+        (start, _), total = product.getOwnershipRange(), product.getSize()[1]
+        rows = sparse.csr_array(product.getValuesCSR()[::-1], shape=(n_owned, total))
+        missing = np.where(np.diff(rows.indptr) == 0, diagonal.array, 0)
+        for temporary in (product, patches, picker, diagonal):
+            temporary.destroy()
+        rows = rows + sparse.diags_array(missing, offsets=start, shape=rows.shape, format="csr")
+        matrix = _matrix(self._comm, n_owned, n_owned, rows.indptr, rows.indices, rows.data, block)
+        matrix.setOption(PETSc.Mat.Option.SPD, True)
+        return matrix
+
+    def gradient_stiffness(self) -> GradientStiffness:
+        """The one on the diagonal of the last `vertex_blocks`."""
+        return self._gradient
+
+    def vertex_blocks(self) -> list[Floats]:
+        """Stacks of dense blocks that cover the owned slips in order, one block for each vertex."""
+        potential = self._potential
+        if self._tiles is None or not all(m.has_quadratic_energy for m in potential.model.materials):
+            self._gradient = GradientStiffness(potential)
+        if self._tiles is None:
+            self._tiles = VertexTiles(self._unknowns, potential.boundaries)
+            self._steady_tiles = self._tiles.of(term for term in potential.energies if term.is_quadratic)
+        varying: list[Term] = [term for term in potential.energies if not term.is_quadratic]
+        self._diagonal.array[:] = 0
+        for term in potential.dissipations:
+            if term.is_diagonal:
+                term.add_diagonal(self._diagonal.array)
+            else:
+                varying.append(term)
+        self._diagonal.scatter_reverse(la.InsertMode.add)
+        diagonal = self._diagonal.array[self.n_displacements : self._unknowns.n_owned]
+        tiles = self._tiles.of(varying)
+        tiles += self._steady_tiles
+        return self._tiles.blocks(tiles, diagonal + self._gradient.diagonal)
+
+
+def _block_diagonal(matrices: list[sparse.csr_array]) -> sparse.csr_array:
+    if len(matrices) == 1:
+        return matrices[0]
+    return sparse.block_diag(matrices, format="csr") if matrices else sparse.csr_array((0, 0))
+
+
+def _matrix(
+    comm: MPI.Comm,
+    n_rows: int,
+    n_columns: int,
+    starts: Integers,
+    columns: Integers,
+    values: Floats,
+    block: int,
+) -> PETSc.Mat:
+    csr = np.asarray(starts, PETSc.IntType), np.asarray(columns, PETSc.IntType), values
+    return PETSc.Mat().createAIJ(((n_rows, None), (n_columns, None)), bsize=block, csr=csr, comm=comm)

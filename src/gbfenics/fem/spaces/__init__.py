@@ -1,0 +1,1 @@
+"""The partition of the mesh, and the numbers of the unknowns."""

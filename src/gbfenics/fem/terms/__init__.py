@@ -1,0 +1,1 @@
+"""The terms of J on the cells and facets of one rank."""

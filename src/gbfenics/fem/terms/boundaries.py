@@ -1,0 +1,133 @@
+"""The terms of J on the grain boundaries."""
+
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from gbfenics.arrays import Floats
+from gbfenics.crystal.lattices import SlipSystems
+from gbfenics.fem.assembly.patch import CellIntegrals, Patch
+from gbfenics.fem.model import Model
+from gbfenics.fem.spaces.unknowns import Unknowns
+from gbfenics.fem.terms.dissipation import Dissipation
+from gbfenics.fem.terms.integrals import DIAGONAL_SHARE, Energy, SlipLayout, Term
+from gbfenics.laws.flow import flow_factor
+from gbfenics.laws.points import BoundaryPoint, BoundarySide, Expr
+from gbfenics.microstructure.faces import FACET_TYPES
+
+# Round-off ruins the free directions of a boundary that is stiffer than this many times its grains.
+# Capping the resistance there changes the answer by the inverse of this ratio.
+STIFFEST = 1e12
+# A facet that the smooth boundary sees edge on keeps this much area, so that it has mean values.
+LEAST_AREA_SHARE = 1e-6
+
+
+class Boundaries:
+    """This rank's grain-boundary facets, as a surface whose nodes carry the slips of both sides.
+
+    Attributes:
+        slip_nodes: For each node of the patch, the slip nodes of sides A and B.
+        normals, systems, misorientation_deg: For each facet.
+        energies, dissipation: The terms that the law has.
+    """
+
+    def __init__(self, unknowns: Unknowns, model: Model, resistances: Floats, angles_deg: Floats) -> None:
+        subdomain, law = unknowns.subdomain, model.boundary_law
+        self._law, self._n_slips = law, unknowns.n_slips
+        self._grain_stiffness = model.slip_stiffness
+        sides = unknowns.slip_nodes_of(subdomain.facets[:, :, None], subdomain.facet_grains[:, None, :])
+        n_nodes = len(unknowns.slip_nodes)
+        keys, cells = np.unique(sides @ [n_nodes, 1], return_inverse=True)
+        self.slip_nodes = np.column_stack(np.divmod(keys, n_nodes))
+        points = subdomain.coordinates(unknowns.slip_vertices[self.slip_nodes[:, 0]])
+        self.patch = patch = Patch(FACET_TYPES[subdomain.microstructure.cell_type], points, cells)
+
+        self.normals, self.misorientation_deg = subdomain.facet_normals(), angles_deg[subdomain.facet_tags]
+        self._area_share: Expr = 1
+        if model.smooth_normals is not None:
+            smooth = np.zeros_like(self.normals)
+            smooth[:, : unknowns.dimension] = model.smooth_normals[subdomain.facet_sides]
+            shares = np.maximum(np.abs(np.vecdot(smooth, self.normals)), LEAST_AREA_SHARE)
+            self.normals, self._area_share = smooth, patch.cell_data(shares)
+        self.systems = [model.oriented_systems(grains) for grains in subdomain.facet_grains.T]
+        tables = law.tabulate(self.systems[0], self.systems[1], self.normals)
+        self._tables = {
+            name: patch.cell_data(np.asarray(table, dtype=float)) for name, table in tables.items()
+        }
+        self._vectors = [SlipSystems(*map(patch.cell_data, systems)) for systems in self.systems]
+        self._normal, self._angle = patch.cell_data(self.normals), patch.cell_data(self.misorientation_deg)
+        self._resistance = patch.cell_data(resistances[subdomain.facet_tags])
+        self._largest_resistance = patch.constant(0)
+
+        places = unknowns.slip_dofs[sides].transpose(0, 2, 3, 1)
+        self._space = patch.space([1] * 2 * self._n_slips, places)
+        dofs = np.empty((patch.n_nodes, 2, self._n_slips), dtype=np.int64)
+        dofs[cells] = patch.dofs(self._space.functions).reshape(places.shape).transpose(0, 3, 1, 2)
+        self._layout = SlipLayout(dofs, self.slip_nodes)
+
+        self._total = fem.Function(self._space.functions)
+        point = self._point(self._total)
+        reported = {"area": ufl.as_ufl(1.0), "burgers_norm": ufl.sqrt(ufl.inner(*[point.burgers_tensor] * 2))}
+        self.energies: list[Term] = []
+        self.dissipation: Dissipation | None = None
+        self._dissipated: CellIntegrals | None = None
+        if (density := law.energy(point)) is not None:
+            self.energies, reported["boundary_energy"] = [self._energy_term()], density
+        if law.each_slip_dissipates or law.measure(point) is not None:
+            self.dissipation = self._dissipation_term(model.dissipation_quadrature)
+        self._integrals = CellIntegrals(
+            patch, patch.gauss_rule(), {name: self._area_share * value for name, value in reported.items()}
+        )
+
+    def _point(self, slips: Expr) -> BoundaryPoint:
+        a, b = (
+            BoundarySide(
+                ufl.as_vector([slips[side * self._n_slips + k] for k in range(self._n_slips)]), *vectors
+            )
+            for side, vectors in enumerate(self._vectors)
+        )
+        return BoundaryPoint(a, b, self._normal, self._angle, self.patch.constant, self._tables)
+
+    def _energy_term(self) -> Energy:
+        area = self.patch.measure(self.patch.gauss_rule())
+        return Energy(
+            self._space,
+            lambda slips: self._area_share * self._law.energy(self._point(slips)) * area,
+            self._layout,
+            is_quadratic=self._law.has_quadratic_energy,
+            diagonal_share=DIAGONAL_SHARE[self.patch.cell_type],
+        )
+
+    def _dissipation_term(self, quadrature: str) -> Dissipation:
+        law, patch, nodal = self._law, self.patch, quadrature == "nodal"
+        rule = patch.vertex_rule() if nodal else patch.gauss_rule()
+        resistance = self._area_share * ufl.min_value(self._resistance, self._largest_resistance)
+
+        def potentials(sizes: list[Expr], _: Expr, duration: Expr) -> list[Expr]:
+            return [duration * resistance * law.potential(size / duration, patch.constant) for size in sizes]
+
+        term = Dissipation(
+            patch,
+            rule,
+            self._space,
+            self._layout,
+            None if law.each_slip_dissipates else lambda slips: law.measure(self._point(slips)),
+            potentials,
+            is_quadratic=law.has_quadratic_dissipation,
+            diagonal_share=1.0 if nodal else DIAGONAL_SHARE[patch.cell_type],
+        )
+        self._dissipated = CellIntegrals(patch, rule, {"dissipation": term.density})
+        return term
+
+    def start_step(self, duration: float, smoothing: float) -> None:
+        if self.dissipation is not None:
+            stiffness_at_rest = flow_factor(self._law.potential, smoothing / duration) / smoothing
+            self._largest_resistance.value = STIFFEST * self._grain_stiffness / max(stiffness_at_rest, 1e-200)
+
+    def dissipated(self) -> Floats:
+        """On each facet, in the present step."""
+        return np.zeros(len(self.normals)) if self._dissipated is None else self._dissipated()["dissipation"]
+
+    def facet_integrals(self, totals: Floats) -> dict[str, Floats]:
+        self._space.gather(totals, self._total)
+        return self._integrals()

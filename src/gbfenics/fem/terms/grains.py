@@ -1,0 +1,284 @@
+"""The terms of J inside the grains of one phase."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import ufl
+from dolfinx import fem
+from scipy import sparse
+
+from gbfenics.arrays import Flags, Floats, Integers
+from gbfenics.crystal.lattices import BCC, FCC, Lattice
+from gbfenics.fem.assembly.compiler import compile_form
+from gbfenics.fem.assembly.patch import CellIntegrals, Patch
+from gbfenics.fem.model import Model
+from gbfenics.fem.spaces.unknowns import Unknowns
+from gbfenics.fem.terms.anchor import Anchor
+from gbfenics.fem.terms.dissipation import Dissipation
+from gbfenics.fem.terms.integrals import DIAGONAL_SHARE, Energy, GradientEnergy, Placed, SlipLayout, Term
+from gbfenics.fem.terms.modal_energy import ModalEnergy, Nodes
+from gbfenics.fem.terms.strain_modes import strain_modes
+from gbfenics.laws.material import Material
+from gbfenics.laws.points import Expr, MakeConstant, MaterialPoint, literal
+
+# The order of ParaView's symmetric tensors.
+TENSOR_COMPONENTS = {"xx": (0, 0), "yy": (1, 1), "zz": (2, 2), "xy": (0, 1), "yz": (1, 2), "xz": (0, 2)}
+
+
+class Grains:
+    """This rank's cells of one phase.
+
+    On the patch the grains share no nodes, so an ordinary Lagrange space lets slips jump. Each grain is
+    also turned into its crystal axes: gradients then need no rotation, and a 2D mesh is a plane in space.
+
+    Attributes:
+        selection: These cells among those of the subdomain.
+        slip_nodes, node_volumes: For each node of the patch.
+    """
+
+    def __init__(self, unknowns: Unknowns, model: Model, material: Material, selection: Integers) -> None:
+        subdomain = unknowns.subdomain
+        microstructure = subdomain.microstructure
+        assert microstructure.orientations is not None
+        self.material, self.selection, self._dimension = material, selection, microstructure.dimension
+        corners, grains = microstructure.cells[subdomain.cells[selection]], subdomain.cell_grains[selection]
+        self.slip_nodes, cells = np.unique(
+            unknowns.slip_nodes_of(corners, grains[:, None]), return_inverse=True
+        )
+        points = subdomain.coordinates(unknowns.slip_vertices[self.slip_nodes]) - subdomain.coordinates(
+            corners[0, :1]
+        )
+        turns = microstructure.orientations[unknowns.slip_grains[self.slip_nodes]]
+        self.patch = Patch(microstructure.cell_type, np.einsum("pi,pij->pj", points, turns), cells)
+
+        self._degree = unknowns.degree
+        self._rule = self.patch.gauss_rule(2 if self.patch.is_simplex else 2 * self._degree)
+        self._dx = self.patch.measure(self._rule)
+        turns, own_cells = microstructure.orientations[grains], subdomain.cells[selection]
+        self._orientation, self._gradient_map = self.patch.cell_data(turns), None
+        if model.gradient_maps is not None:
+            self._gradient_map = self.patch.cell_data(turns.mT @ model.gradient_maps_of(own_cells) @ turns)
+        self._displacement_places = unknowns.displacement_dofs_of(corners, microstructure.cell_type)
+        self._slip_places = unknowns.slip_dofs[self.slip_nodes, : material.lattice.n_systems]
+        self._scalars = fem.functionspace(self.patch.mesh, ("P", 1))
+        self._scalar_dofs = self._by_node(self.patch.dofs(self._scalars))[:, 0]
+        self.node_volumes = self.patch.node_volumes()
+
+        displacements = self._displacement_places.reshape(len(cells), -1)
+        degrees = [self._degree] * self._dimension + [1] * material.lattice.n_systems
+        self._space = self.patch.space(degrees, np.hstack([displacements, self._cell_slip_places()]))
+        self._totals = fem.Function(self._space.functions)
+        self._gradient_matrix: Placed | None = None
+        self._modal: ModalEnergy | None = None
+        self.energies: list[Term]
+        if model.uses_strain_modes:
+            self._modal = self._modal_term(turns, model.in_layers(own_cells))
+            self.energies = [self._modal, *self._defect_terms()]
+        else:
+            self.energies = [self._integral(self._stored_energy)]
+        self.dissipation = self._dissipation_term(model.dissipation_quadrature)
+        self._integrals = CellIntegrals(self.patch, self._rule, self._reported())
+
+    def _by_node(self, cell_dofs: Integers) -> Integers:
+        """From the linear dofs of each cell to those of each node."""
+        cells = self.patch.cells
+        by_corner = cell_dofs.reshape(len(cells), -1, cells.shape[1]).transpose(0, 2, 1)
+        dofs = np.empty((self.patch.n_nodes, by_corner.shape[2]), dtype=np.int64)
+        dofs[cells] = by_corner
+        return dofs
+
+    def _cell_slip_places(self) -> Integers:
+        return self._slip_places[self.patch.cells].transpose(0, 2, 1).reshape(len(self.patch.cells), -1)
+
+    def _distortion(self, displacement: Expr) -> Expr:
+        """∇u in crystal axes. The components of u stay in sample axes, and u_z = 0 in 2D."""
+        padded = ufl.as_vector([displacement[k] if k < self._dimension else 0 for k in range(3)])
+        return self._orientation.T * ufl.grad(padded)
+
+    def _point(
+        self, strain: Expr, slip: Expr, slip_gradient: Expr, constant: MakeConstant | None = None
+    ) -> MaterialPoint:
+        lattice, constant = self.material.lattice, constant or self.patch.constant
+        vectors = lattice.directions, lattice.normals, np.cross(lattice.normals, lattice.directions)
+        wrap = literal if _has_cubic_systems(lattice) else constant
+        directions, normals, lines = (wrap(rows.round(15) + 0.0) for rows in vectors)
+        shear, poisson = self.material.elasticity.isotropic_average()
+        return MaterialPoint(
+            strain, slip, slip_gradient, directions, normals, lines, shear, poisson, constant
+        )
+
+    def _slip(self, field: Expr) -> Expr:
+        return ufl.as_vector([field[k] for k in range(self._dimension, len(field))])
+
+    def _field_point(self, field: Expr) -> MaterialPoint:
+        slip = self._slip(field)
+        return self._point(ufl.sym(self._distortion(field)), slip, self._gradient(slip))
+
+    def _gradient(self, slip: Expr) -> Expr:
+        """As the defect energy sees it."""
+        return ufl.grad(slip) if self._gradient_map is None else ufl.dot(ufl.grad(slip), self._gradient_map.T)
+
+    def _stored_energy(self, field: Expr) -> Expr:
+        return sum(self.material.energies(self._field_point(field)).values())
+
+    def _integral(self, density: Callable[[Expr], Expr]) -> Energy:
+        first_slip = self._displacement_places[0].size
+        slip_dofs = self._by_node(self.patch.dofs(self._space.functions)[:, first_slip:])
+        return Energy(
+            self._space,
+            lambda field: density(field) * self._dx,
+            SlipLayout(slip_dofs[:, None], self.slip_nodes[:, None]),
+            is_quadratic=self.material.has_quadratic_energy,
+            diagonal_share=DIAGONAL_SHARE[self.patch.cell_type],
+        )
+
+    def _modal_term(self, turns: Floats, in_layers: Flags) -> ModalEnergy:
+        patch = self.patch
+        return ModalEnergy(
+            strain_modes(patch, self._degree, in_layers),
+            Nodes(patch.dofs(fem.functionspace(patch.mesh, ("P", self._degree))), self._displacement_places),
+            Nodes(patch.cells, self._slip_places[patch.cells].transpose(0, 2, 1)),
+            self.slip_nodes,
+            turns,
+            self.material.elasticity,
+            lambda strain, slip, constant: self._point(strain, slip, ufl.zero(len(slip), 3), constant),
+        )
+
+    def _defect_terms(self) -> list[Term]:
+        if (law := self.material.defect_energy) is None:
+            return []
+        if self.material.has_quadratic_energy:
+            return [GradientEnergy(*self.gradient_matrix())]
+        return [self._integral(lambda field: law.energy(self._field_point(field)))]
+
+    def _dissipation_term(self, quadrature: str) -> Dissipation:
+        n_slips = self.material.lattice.n_systems
+        if quadrature == "nodal":
+            patch = Patch.of_points(self.patch.n_nodes)
+            rule, share, weight = patch.gauss_rule(0), 1.0, patch.cell_data(self.node_volumes)
+            space = patch.space([0] * n_slips, self._slip_places)
+            dofs = patch.dofs(space.functions)
+        else:
+            patch = self.patch
+            rule, share, weight = patch.gauss_rule(), DIAGONAL_SHARE[patch.cell_type], 1
+            space = patch.space([1] * n_slips, self._cell_slip_places())
+            dofs = self._by_node(patch.dofs(space.functions))
+        material, self._accumulated = self.material, fem.Function(space.functions)
+        is_concave = (
+            material.has_latent_hardening and material.hardening and material.hardening.latent_ratio > 1
+        )
+        self._anchor = Anchor(material, patch, space) if is_concave else None
+
+        def potentials(slips: list[Expr], total: Expr | None, duration: Expr) -> list[Expr]:
+            accumulated = [self._accumulated[k] for k in range(n_slips)]
+            resistances = material.mean_resistances(accumulated, slips, total, patch.constant)
+            densities = [
+                weight * duration * resistance * material.flow.potential(slip / duration, patch.constant)
+                for resistance, slip in zip(resistances, slips, strict=True)
+            ]
+            if self._anchor is None:
+                return densities
+            pulls = self._anchor.densities(slips, material.hardening_slopes(accumulated, patch.constant))
+            return [density + weight * pull for density, pull in zip(densities, pulls, strict=True)]
+
+        layout = SlipLayout(dofs[:, None], self.slip_nodes[:, None])
+        quadratic = self.material.has_quadratic_dissipation
+        return Dissipation(
+            patch,
+            rule,
+            space,
+            layout,
+            None,
+            potentials,
+            is_quadratic=quadratic,
+            diagonal_share=share,
+            uses_total=self.material.has_latent_hardening,
+        )
+
+    def start_step(self, accumulated: Floats, guess: Floats, duration: float) -> None:
+        if self._anchor is not None:
+            self._anchor.move_to(guess, duration)
+            self._anchored_slips = guess[self._slip_places]
+        if self.material.hardening is not None:
+            self.dissipation.space.gather(accumulated, self._accumulated)
+            self.dissipation.history_changed()
+
+    def anchor_work(self, increment: Floats) -> Floats:
+        if self._anchor is None:
+            return np.zeros(2)
+        return self._anchor.work(self._anchored_slips, increment[self._slip_places], self.node_volumes)
+
+    def cell_integrals(self, totals: Floats) -> dict[str, Floats]:
+        self._space.gather(totals, self._totals)
+        integrals = self._integrals()
+        if self._modal is not None:
+            integrals["elastic_energy"] = self._modal.cell_energies(totals)
+        return integrals
+
+    def _reported(self) -> dict[str, Expr]:
+        distortion, slip = self._distortion(self._totals), self._slip(self._totals)
+        strain = ufl.variable(ufl.sym(distortion))
+        point = self._point(strain, slip, ufl.grad(slip))
+        energies = self.material.energies(replace(point, slip_gradient=self._gradient(slip)))
+        spin = ufl.skew(distortion - point.plastic_distortion)
+
+        def in_sample_axes(tensor: Expr) -> Expr:
+            turned = self._orientation * ufl.sym(tensor) * self._orientation.T
+            return ufl.as_vector([turned[index] for index in TENSOR_COMPONENTS.values()])
+
+        return {
+            "volume": ufl.as_ufl(1.0),
+            "stress": in_sample_axes(ufl.diff(sum(energies.values()), strain)),
+            "strain": in_sample_axes(strain),
+            "lattice_rotation": self._orientation * ufl.as_vector([spin[2, 1], spin[0, 2], spin[1, 0]]),
+            "edge_gradient": point.edge_gradient,
+            "screw_gradient": point.screw_gradient,
+            **energies,
+        }
+
+    def elastic_matrix(self) -> Placed:
+        """The stiffness at fixed slips."""
+        if self._modal is not None:
+            return self._modal.elastic_matrix()
+        space = self.patch.blocked_space(self._degree, self._displacement_places)
+        u, n_slips = fem.Function(space.functions), self.material.lattice.n_systems
+        point = self._point(ufl.sym(self._distortion(u)), ufl.zero(n_slips), ufl.zero(n_slips, 3))
+        energy = self.material.elasticity.energy(point) * self._dx
+        matrix = fem.assemble_matrix(compile_form(ufl.derivative(ufl.derivative(energy, u), u)))
+        return sparse.csr_array(matrix.to_scipy()), space.places
+
+    def gradient_matrix(self, totals: Floats | None = None) -> Placed:
+        """The stiffness that each system's own gradient gives it."""
+        if self._gradient_matrix is None:
+            self._system = self.patch.constant(np.zeros(self.material.lattice.n_systems))
+            change, point = fem.Function(self._scalars), self._field_point(self._totals)
+            gradient = point.slip_gradient + ufl.outer(self._system, self._gradient(change))
+            energy = (
+                self.material.energies(replace(point, slip_gradient=gradient))["defect_energy"] * self._dx
+            )
+            self._gradient_form = compile_form(ufl.derivative(ufl.derivative(energy, change), change))
+        elif self.material.has_quadratic_energy:
+            return self._gradient_matrix
+        if totals is not None:
+            self._space.gather(totals, self._totals)
+        matrix = fem.create_matrix(self._gradient_form)
+        places = self._slip_places[np.argsort(self._scalar_dofs)].T
+        values = np.empty((len(places), len(matrix.data)))
+        for row, unit in zip(values, np.eye(len(places)), strict=True):
+            self._system.value = unit
+            matrix.set_value(0)
+            row[:] = fem.assemble_matrix(matrix, self._gradient_form).data
+        # The systems' matrices share their pattern, and stand along the diagonal.
+        columns = matrix.indices + places.shape[1] * np.arange(len(places), dtype=np.int32)[:, None]
+        starts = np.append(0, np.tile(np.diff(matrix.indptr), len(places)).cumsum())
+        whole = sparse.csr_matrix((values.ravel(), columns.ravel(), starts), (places.size,) * 2)
+        self._gradient_matrix = sparse.csr_array(whole), places.ravel()
+        return self._gradient_matrix
+
+
+def _has_cubic_systems(lattice: Lattice) -> bool:
+    """These never change, so they may be compiled in. Other systems are values like any other."""
+    known = np.vstack([np.hstack([cubic.directions, cubic.normals]) for cubic in (FCC, BCC)])
+    given = np.hstack([lattice.directions, lattice.normals])
+    return bool((np.abs(given[:, None] - known).max(axis=2).min(axis=1) < 1e-14).all())

@@ -1,0 +1,207 @@
+"""The elastic energy of a phase as a sum over the strain modes of its cells."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+import ufl
+from dolfinx import fem
+from scipy import sparse
+
+from gbfenics.arrays import Floats, Integers
+from gbfenics.fem.assembly.compiler import FAST, compile_form
+from gbfenics.fem.assembly.patch import Patch
+from gbfenics.fem.terms.integrals import Placed, QuadraticEnergy
+from gbfenics.fem.terms.strain_modes import StrainModes
+from gbfenics.laws.elasticity import Elasticity, elastic_energy
+from gbfenics.laws.points import Expr, MakeConstant, MaterialPoint, to_voigt
+
+# A mode's variables are three rows of ∇u transposed, the twist, and then the slips.
+N_MOTIONS = 12
+MODES_AT_ONCE = 20_000
+
+type MakePoint = Callable[[Expr, Expr, MakeConstant], MaterialPoint]
+
+
+class Nodes:
+    """The nodes of one field on a patch: `cells` lists them, and `places` has the unknowns of each."""
+
+    def __init__(self, cells: Integers, cell_places: Integers) -> None:
+        self.cells = cells
+        self.places = np.empty((cells.max() + 1, cell_places.shape[1]), dtype=np.int64)
+        self.places[cells] = cell_places.transpose(0, 2, 1)
+
+    def weigh(self, weights: Floats, cells: Integers) -> sparse.csr_array:
+        """A row for each row of weights, whose first axis runs along `cells`."""
+        columns = np.broadcast_to(self.cells[cells, None].astype(np.int32), weights.shape)
+        starts = np.arange(0, weights.size + 1, weights.shape[-1], dtype=np.int32)
+        matrix = sparse.csr_array(
+            (weights.ravel(), columns.flatten(), starts), (len(starts) - 1, len(self.places))
+        )
+        matrix.eliminate_zeros()
+        return matrix
+
+
+class ModalEnergy(QuadraticEnergy):
+    """Σ V W over the modes. These are linear in the unknowns, and UFL differentiates W.
+
+    Args:
+        turns: The orientation of each cell.
+        point: From strain, slips and a maker of constants to the point that the law is given.
+        slip_nodes: For each node of `slips`.
+    """
+
+    def __init__(
+        self,
+        modes: StrainModes,
+        displacements: Nodes,
+        slips: Nodes,
+        slip_nodes: Integers,
+        turns: Floats,
+        elasticity: Elasticity,
+        point: MakePoint,
+    ) -> None:
+        self.slip_nodes, self._u, self._slips = slip_nodes[:, None], displacements, slips
+        n_modes = modes.values.shape[1]
+        self._patch = patch = Patch.of_points(len(modes.volumes) * n_modes)
+        functions = fem.functionspace(patch.mesh, ("DG", 0, (N_MOTIONS + slips.places.shape[1],)))
+        self._field = fem.Function(functions)
+        # Rows follow DOLFINx's own order of the points, so that no product needs a permutation.
+        assert np.array_equal(functions.dofmap.list[:, 0], np.arange(len(patch.cells)))
+        self._cells, mode = np.divmod(patch.mesh.topology.original_cell_index, n_modes)
+        self._gradients = displacements.weigh(modes.gradients[self._cells, mode], self._cells)
+        self._values = slips.weigh(modes.values[self._cells, mode, None], self._cells)
+        self._turns = np.empty((*displacements.places.shape, 3))
+        self._turns[displacements.cells] = turns[:, None, : displacements.places.shape[1]]
+
+        self._residual = compile_form(self._derivative(modes, elasticity, point), FAST)
+
+        self._field.x.array[:] = np.inf
+        self._packed = fem.pack_coefficients(self._residual)
+        (table,) = self._packed.values()
+        first = np.flatnonzero(table[0] == np.inf)[0]
+        self._variables = table[:, first : first + len(self._field)]
+        self._forces = np.empty(self._variables.shape)
+
+        # A checkerboard meets the same stiffness as a cell's mean slip, so one small matrix serves them all.
+        first_mean = np.flatnonzero(mode == 0)[0]
+        stiffness = [
+            self._response(k)[first_mean, N_MOTIONS:].copy() for k in range(N_MOTIONS, len(self._field))
+        ]
+        self._slip_stiffness = np.array(stiffness) / modes.volumes[self._cells[first_mean]]
+        weights = np.sqrt(modes.volumes)[:, None, None] * modes.checkerboards
+        self._checkerboards = slips.weigh(weights, np.arange(len(weights)))
+
+    def _derivative(self, modes: StrainModes, elasticity: Elasticity, point: MakePoint) -> ufl.Form:
+        """By the chain rule, which takes a fifth of the operations of `ufl.derivative`."""
+        patch = self._patch
+
+        def strain_and_twist(field: Expr) -> tuple[Expr, Expr]:
+            motions = [[field[3 * row + k] for k in range(3)] for row in range(4)]
+            slip = ufl.as_vector([field[k] for k in range(N_MOTIONS, len(field))])
+            at = point(ufl.as_matrix(motions[:3]), slip, patch.constant)
+            return to_voigt(at.elastic_strain), ufl.as_vector(motions[3])
+
+        strain, twist = strain_and_twist(self._field)
+        if modes.normals.any():
+            # The relief minimises W, so it drops out of the derivative.
+            strain += self._relief(modes.normals.reshape(-1, 3), elasticity, strain)
+        variables = ufl.variable(strain), ufl.variable(twist)
+        stiffness = patch.constant(elasticity.matrix)
+        shear_modulus = patch.constant(elasticity.isotropic_average()[0])
+        density = elastic_energy(stiffness, variables[0]) + shear_modulus * ufl.dot(*[variables[1]] * 2) / 2
+        changes = strain_and_twist(ufl.TestFunction(self._field.function_space))
+        action = sum(ufl.dot(ufl.diff(density, x), dx) for x, dx in zip(variables, changes, strict=True))
+        volume = patch.cell_data(modes.volumes.repeat(modes.values.shape[1]))
+        return volume * action * patch.measure(patch.gauss_rule(0))
+
+    def _relief(self, normals: Floats, elasticity: Elasticity, strain: Expr) -> Expr:
+        """The enhanced strain sym(a ⊗ n) that leaves a bending mode without stress across n."""
+        normals = normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
+        strains = np.zeros((len(normals), 3, 6))
+        for component, (i, j) in enumerate([(0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1)]):
+            strains[:, i, component], strains[:, j, component] = normals[:, j], normals[:, i]
+        tractions = strains @ (elasticity.matrix / elasticity.matrix.max())
+        acoustic = tractions @ strains.mT + np.eye(3) * ~normals.any(axis=1)[:, None, None]
+        amplitudes = self._patch.cell_data(-np.linalg.solve(acoustic, tractions))
+        return to_voigt(ufl.outer(amplitudes * strain, self._patch.cell_data(normals)))
+
+    def _set_variables(self, unknowns: Floats) -> None:
+        in_crystal_axes = np.einsum("nk,nki->ni", unknowns[self._u.places], self._turns)
+        self._variables[:, :N_MOTIONS] = (self._gradients @ in_crystal_axes).reshape(-1, N_MOTIONS)
+        self._variables[:, N_MOTIONS:] = self._values @ unknowns[self._slips.places]
+
+    def _find_forces(self) -> Floats:
+        self._forces[:] = 0
+        fem.assemble_vector(self._forces.reshape(-1), self._residual, coeffs=self._packed)
+        return self._forces
+
+    def add_tangent_product(self, direction: Floats, out: Floats) -> None:
+        self._set_variables(direction)
+        forces = self._find_forces()
+        in_crystal_axes = self._gradients.T @ forces[:, :N_MOTIONS].reshape(-1, 3)
+        np.add.at(out, self._u.places.ravel(), np.einsum("nki,ni->nk", self._turns, in_crystal_axes).ravel())
+        on_slips = self._values.T @ forces[:, N_MOTIONS:]
+        on_slips += (
+            self._checkerboards.T
+            @ (self._checkerboards @ direction[self._slips.places])
+            @ self._slip_stiffness
+        )
+        np.add.at(out, self._slips.places.ravel(), on_slips.ravel())
+
+    def cell_energies(self, totals: Floats) -> Floats:
+        self._set_variables(totals)
+        twice = np.bincount(self._cells, np.vecdot(self._find_forces(), self._variables))
+        slips = self._checkerboards @ totals[self._slips.places]
+        return (
+            twice + np.vecdot(slips, slips @ self._slip_stiffness).reshape(len(twice), -1).sum(axis=1)
+        ) / 2
+
+    def _response(self, variable: int) -> Floats:
+        self._variables[:] = np.arange(self._variables.shape[1]) == variable
+        return self._find_forces()
+
+    def nodal_blocks(self) -> Floats:
+        squares, slips = self._values.power(2).T, range(N_MOTIONS, self._variables.shape[1])
+        blocks = np.stack([squares @ self._response(k)[:, N_MOTIONS:] for k in slips], axis=1)
+        return blocks + self._checkerboards.power(2).sum(axis=0)[:, None, None] * self._slip_stiffness
+
+    def elastic_matrix(self) -> Placed:
+        """The stiffness at fixed slips."""
+        return self._assembled(N_MOTIONS), self._u.places.ravel()
+
+    def assembled_tangent(self) -> list[Placed]:
+        checkerboards = sparse.kron(self._checkerboards.T @ self._checkerboards, self._slip_stiffness, "csr")
+        slips = self._slips.places.ravel()
+        return [(self._whole_matrix, np.append(self._u.places, slips)), (checkerboards, slips)]
+
+    @cached_property
+    def _whole_matrix(self) -> sparse.csr_array:
+        return self._assembled(self._variables.shape[1])
+
+    def _assembled(self, size: int) -> sparse.csr_array:
+        """Over the first `size` variables of each mode."""
+        hessians = np.empty((len(self._variables), size, size))
+        for k in range(size):
+            hessians[:, k] = self._response(k)[:, :size]
+        turns, total = _block_diagonal(self._turns.mT), 0
+        for start in range(0, len(hessians), MODES_AT_ONCE):
+            part = hessians[start : start + MODES_AT_ONCE]
+            gradients = self._gradients[4 * start : 4 * (start + len(part))]
+            variables = sparse.kron(gradients, sparse.eye_array(3), "csr") @ turns
+            if size > N_MOTIONS:
+                slips = sparse.kron(
+                    self._values[start : start + len(part)], sparse.eye_array(size - N_MOTIONS)
+                )
+                rows = np.arange(len(part) * size)
+                rows = np.hstack([r.reshape(len(part), -1) for r in np.split(rows, [variables.shape[0]])])
+                variables = sparse.block_diag([variables, slips], "csr")[rows.ravel()]
+            total = total + (variables.T.tocsr() @ (_block_diagonal(part) @ variables))
+        return sparse.csr_array(total)
+
+
+def _block_diagonal(blocks: Floats) -> sparse.csr_array:
+    count = np.arange(len(blocks) + 1)
+    matrix = sparse.bsr_array((blocks, count[:-1], count)).tocsr()
+    matrix.eliminate_zeros()
+    return matrix

@@ -1,0 +1,93 @@
+"""Conditions as they act on one rank's unknowns: fixed values and tractions."""
+
+import numpy as np
+import ufl
+from dolfinx import fem, la
+
+from gbfenics.arrays import Flags, Floats, Integers
+from gbfenics.fem.assembly.compiler import compile_form
+from gbfenics.fem.assembly.patch import Patch
+from gbfenics.fem.model import Model
+from gbfenics.fem.spaces.unknowns import Unknowns
+from gbfenics.laws.boundary import MicroHard
+from gbfenics.loading.resolved import Conditions, Placed
+from gbfenics.microstructure.faces import FACET_CORNERS, FACET_TYPES, Face
+from gbfenics.parallel import together
+
+
+class Loading:
+    """Collective. `fixed` marks the prescribed entries of a local array, ghosts included."""
+
+    def __init__(self, conditions: Conditions, unknowns: Unknowns, model: Model) -> None:
+        self.conditions, self._load, self._unknowns = conditions, conditions.load, unknowns
+        self._facet_type = FACET_TYPES[model.microstructure.cell_type]
+        self._displacements = [
+            (placed.condition, self.dofs_on(placed)) for placed in conditions.displacements
+        ]
+        self._tractions = [(placed.condition, self._nodal_forces(placed)) for placed in conditions.tractions]
+        self.fixed = self._fixed_slips(conditions, model)
+        for condition, dofs in self._displacements:
+            self.fixed[dofs[:, list(condition.components)]] = True
+
+    def dofs_on(self, placed: Placed) -> Integers:
+        """Shape (nodes, components)."""
+        on_all = np.logical_and.reduce([self._nodes_on(face) for face in placed.faces])
+        return self._unknowns.displacement_dofs[on_all]
+
+    def _nodes_on(self, face: Face) -> Flags:
+        unknowns = self._unknowns
+        if np.isin(face.vertices, face.facets).all():
+            # On a curved face, an edge between two of its vertices may run through the inside.
+            return np.isin(
+                unknowns.displacement_nodes.keys, unknowns.displacement_keys(face.facets, self._facet_type)
+            )
+        return np.isin(unknowns.displacement_vertices(), face.vertices).all(axis=0)
+
+    def _fixed_slips(self, conditions: Conditions, model: Model) -> Flags:
+        unknowns, subdomain = self._unknowns, self._unknowns.subdomain
+        marks = unknowns.create_vector()
+        unused = np.arange(unknowns.n_slips) >= model.grain_slip_counts[unknowns.slip_grains, None]
+        marks.array[unknowns.slip_dofs[unused]] = 1
+        for face in conditions.micro_hard:
+            marks.array[unknowns.slip_dofs[np.isin(unknowns.slip_vertices, face.vertices)]] = 1
+        if isinstance(model.boundary_law, MicroHard):
+            nodes = unknowns.slip_nodes_of(subdomain.facets[:, :, None], subdomain.facet_grains[:, None, :])
+            marks.array[unknowns.slip_dofs[nodes]] = 1
+        marks.scatter_reverse(la.InsertMode.add)
+        marks.scatter_forward()
+        return marks.array > 0
+
+    def _nodal_forces(self, placed: Placed) -> Floats:
+        """The derivative of ∫ t·u, on the owned displacements."""
+        unknowns, subdomain = self._unknowns, self._unknowns.subdomain
+        cells = placed.region.facet_numbers // len(FACET_CORNERS[subdomain.microstructure.cell_type])
+        facets = placed.region.facets[np.isin(cells, subdomain.cells)]
+        forces = unknowns.create_vector()
+        with together(subdomain.comm):
+            if len(facets):
+                vertices, corners = np.unique(facets, return_inverse=True)
+                patch = Patch(self._facet_type, subdomain.coordinates(vertices), corners)
+                places = unknowns.displacement_dofs_of(facets, self._facet_type)
+                space = patch.blocked_space(unknowns.degree, places)
+                u = fem.Function(space.functions)
+                traction = patch.constant([placed.condition.components.get(k, 0) for k in range(len(u))])
+                work = ufl.dot(traction, u) * patch.measure(patch.gauss_rule())
+                space.scatter_add(
+                    fem.assemble_vector(compile_form(ufl.derivative(work, u))).array, forces.array
+                )
+        forces.scatter_reverse(la.InsertMode.add)
+        return forces.array[: unknowns.n_owned_displacements].copy()
+
+    def prescribed(self, time: float) -> Floats:
+        """A local array with the value of every fixed entry."""
+        values = np.zeros(len(self.fixed))
+        for condition, dofs in self._displacements:
+            for axis, value in condition.components.items():
+                values[dofs[:, axis]] = value * self._load.factor(condition, time)
+        return values
+
+    def applied_forces(self, time: float) -> Floats:
+        total = np.zeros(self._unknowns.n_owned_displacements)
+        for condition, forces in self._tractions:
+            total += self._load.factor(condition, time) * forces
+        return total

@@ -1,0 +1,205 @@
+"""A load's conditions, found on the mesh and checked before any solve."""
+
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import reduce
+from itertools import combinations, pairwise
+from operator import and_
+from typing import Any
+
+import numpy as np
+
+from gbfenics.arrays import Floats, Integers
+from gbfenics.errors import InputError, located, require_choice
+from gbfenics.loading.described import AXES, Condition, Load, Pin
+from gbfenics.loading.rigid_body import Body, label_bodies
+from gbfenics.loading.surface import nodal_areas
+from gbfenics.microstructure.faces import Face, find_face
+from gbfenics.microstructure.polycrystal import Microstructure
+from gbfenics.microstructure.remeshing.descent import Descent
+
+# Tractions balance if no more than this share of them is left over.
+IMBALANCE = 1e-4
+
+
+@dataclass(frozen=True)
+class Placed:
+    """A condition, with the faces that it names and their intersection."""
+
+    key: str
+    condition: Condition
+    faces: list[Face]
+    region: Face
+
+
+class Conditions:
+    """The same on every rank, so a fault is raised on all of them."""
+
+    def __init__(self, load: Load, microstructure: Microstructure) -> None:
+        self.load, self._microstructure = load, microstructure
+        self._faces: dict[str, Face] = {}
+        placed = [self._place(f"displacement[{k}]", c) for k, c in enumerate(load.displacements, 1)]
+        self.displacements = [entry for entry in placed if not isinstance(entry.condition, Pin)]
+        self.tractions = [self._place(f"traction[{k}]", c) for k, c in enumerate(load.tractions, 1)]
+        self.micro_hard = [self._face("micro_hard", name) for name in load.micro_hard]
+        self._check_agreement()
+        self._check_tractions()
+        self._stop_rigid_motion([entry for entry in placed if isinstance(entry.condition, Pin)])
+
+    @property
+    def faces(self) -> list[Face]:
+        """All that the load names."""
+        return list(self._faces.values())
+
+    def named(self, name: str) -> Face:
+        return self._faces[name]
+
+    def carried(self, descent: Descent) -> "Conditions":
+        """The same conditions on a mesh that was made from this one."""
+        new = copy(self)
+        new._microstructure = descent.microstructure
+        new._faces = {name: descent.face(face) for name, face in self._faces.items()}
+        new.micro_hard = [new._faces[name] for name in self.load.micro_hard]
+
+        def carry(placed: Placed) -> Placed:
+            if getattr(placed.condition, "nearest", None) is not None:
+                return placed
+            faces = [new._faces[name] for name in placed.condition.faces]
+            return replace(placed, faces=faces, region=reduce(and_, faces))
+
+        new.displacements, new.tractions = [*map(carry, self.displacements)], [*map(carry, self.tractions)]
+        return new
+
+    def _face(self, key: str, name: str) -> Face:
+        require_choice(key, name, self._microstructure.face_names)
+        if name not in self._faces:
+            self._faces[name] = find_face(self._microstructure, name)
+        return self._faces[name]
+
+    def _place(self, key: str, condition: Condition) -> Placed:
+        points = self._microstructure.points
+        with located(f"{key}."):
+            if max(condition.components) >= points.shape[1]:
+                raise InputError("z: a 2D mesh is solved in plane strain, with no motion along z; remove it")
+            faces = [self._face("on", name) for name in condition.faces]
+            region = reduce(and_, faces)
+            if not len(region.vertices):
+                raise InputError(
+                    f"on: no node lies on all of {', '.join(condition.faces)}; a list means the "
+                    "intersection, so give each face a condition of its own"
+                )
+            if (target := getattr(condition, "nearest", None)) is not None:
+                if len(target) != points.shape[1]:
+                    raise InputError(f"nearest: give {points.shape[1]} coordinates")
+                closest = np.linalg.norm(points[region.vertices] - target, axis=1).argmin()
+                region = Face(
+                    region.vertices[closest : closest + 1], region.facets[:0], region.facet_numbers[:0]
+                )
+                faces = [region]
+        return Placed(key, condition, faces, region)
+
+    def _values(self, placed: Placed, axis: int, times: Floats) -> Floats:
+        return placed.condition.components.get(axis, 0) * self.load.factor(placed.condition, times)
+
+    @property
+    def _times(self) -> Floats:
+        """Between these, every value is linear."""
+        return np.append(self.load.corner_times, self.load.end_time).clip(max=self.load.end_time)
+
+    def _check_agreement(self) -> None:
+        times = self._times
+        for first, second in combinations(self.displacements, 2):
+            for axis in first.condition.components.keys() & second.condition.components.keys():
+                same = np.allclose(
+                    self._values(first, axis, times), self._values(second, axis, times), 1e-12, 0
+                )
+                if not same and np.intersect1d(first.region.vertices, second.region.vertices).size:
+                    raise InputError(
+                        f"{second.key}.{AXES[axis]}: on {' & '.join(second.condition.faces)} it conflicts "
+                        f"with {first.key} on {' & '.join(first.condition.faces)}, where they share nodes; "
+                        "give the same value, or remove one"
+                    )
+
+    def _held_vertices(self, axis: int) -> Integers:
+        held = [
+            placed.region.vertices for placed in self.displacements if axis in placed.condition.components
+        ]
+        return np.unique(np.concatenate([np.empty(0, dtype=np.int64), *held]))
+
+    def _check_tractions(self) -> None:
+        for placed in self.tractions:
+            if not len(placed.region.facets):
+                raise InputError(f"{placed.key}.on: it has no area to carry a traction; name a whole face")
+            for axis, value in placed.condition.components.items():
+                if value and np.isin(placed.region.vertices, self._held_vertices(axis)).all():
+                    raise InputError(
+                        f"{placed.key}.{AXES[axis]}: it conflicts with a displacement along {AXES[axis]} "
+                        "on the same face; remove one"
+                    )
+
+    def _stop_rigid_motion(self, pins: list[Placed]) -> None:
+        """Adds just the components of the pins that are needed, so that none can carry a load."""
+        microstructure = self._microstructure
+        n_bodies, labels = label_bodies(microstructure)
+        held = [self._held_vertices(axis) for axis in range(microstructure.dimension)]
+        for label in range(n_bodies):
+            body = Body(microstructure.points, labels == label, held)
+            unpinned = body.free
+            for pin in pins:
+                axes = pin.condition.components
+                idle: dict[str, Any] = {AXES[k]: None for k in axes if not body.pin(pin.region.vertices, k)}
+                if len(idle) < len(axes):
+                    self.displacements.append(replace(pin, condition=replace(pin.condition, **idle)))
+            if body.free.size:
+                grain = microstructure.cell_grains[body.contains[microstructure.cells[:, 0]].argmax()]
+                what = (
+                    f"the loose part of the mesh that holds grain {grain}" if n_bodies > 1 else "the specimen"
+                )
+                raise InputError(
+                    f"displacement: rigid-body motion is left free, since {what} "
+                    f"can {body.in_words(body.free)}; hold more components, for instance at a corner with "
+                    'on = ["xmin", "ymin"], or use a ready-made load'
+                )
+            if unpinned.size and self.tractions:
+                self._check_balance(body, unpinned)
+
+    def _check_balance(self, body: Body, motions: Floats) -> None:
+        """At no time may the tractions do work on the motions that only pins hold."""
+        dimension = self._microstructure.dimension
+        works, sizes = [], []
+        for placed in self.tractions:
+            areas = np.linalg.norm(nodal_areas(self._microstructure, placed.region), axis=2).ravel()
+            moves = np.tensordot(areas, body.motions_at(placed.region.facets.ravel()), 1)
+            values = np.column_stack([self._values(placed, axis, self._times) for axis in range(dimension)])
+            works.append(values @ moves @ motions @ motions.T)
+            sizes.append(np.linalg.norm(works[-1], axis=1) + 1e-6 * areas.sum() * np.abs(values).sum(axis=1))
+        left_over = np.sum(works, axis=0)
+        excess = np.linalg.norm(left_over, axis=1) - IMBALANCE * np.sum(sizes, axis=0)
+        if excess[worst := excess.argmax()] > 0:
+            net = left_over[worst]
+            culprit = self.tractions[np.argmax([work[worst] @ net for work in works])]
+            slides = np.abs(net[:dimension]).max() > IMBALANCE * np.abs(net).max()
+            what = f"force along {AXES[np.abs(net[:dimension]).argmax()]}" if slides else "torque"
+            raise InputError(
+                f"{culprit.key}: at time {self._times[worst]:g} it leaves a net {what}, which only a pin of "
+                "the ready-made load would carry; balance it on the opposite face, or hold a face against it"
+            )
+
+    def first_strain_rate(self, shear_modulus: float) -> float:
+        """Its order of magnitude when the load begins, which a restart cannot change."""
+        spans = pairwise(self.load.corner_times)
+        rates = (self.strain_between(start, end, shear_modulus) / (end - start) for start, end in spans)
+        return next((float(rate) for rate in rates if rate > 0), 1 / self.load.end_time)
+
+    def strain_between(self, start: float, end: float, shear_modulus: float) -> float:
+        """The order of magnitude of the strain that the load adds between two times."""
+        times = np.array([start, end])
+        size = np.ptp(self._microstructure.bounding_box, axis=0).max()
+        strains = [0.0]
+        for axis in range(self._microstructure.dimension):
+            moves = [np.diff(self._values(placed, axis, times))[0] for placed in self.displacements]
+            strains += [np.ptp(moves) / size]
+            strains += [
+                np.ptp(self._values(placed, axis, times)) / shear_modulus for placed in self.tractions
+            ]
+        return float(max(strains))

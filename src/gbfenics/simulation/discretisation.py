@@ -1,0 +1,142 @@
+"""From the user's mesh to the one that is solved on: layers along the walls, and smooth normals."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from gbfenics.arrays import Flags, Floats
+from gbfenics.fem.model import Model
+from gbfenics.laws.flow import flow_factor
+from gbfenics.loading.resolved import Conditions
+from gbfenics.microstructure.remeshing.descent import Descent
+from gbfenics.microstructure.remeshing.layers import DEEPEST, add_layers
+from gbfenics.microstructure.remeshing.normals import gradient_maps, smooth_normals
+from gbfenics.microstructure.remeshing.refinement import refine
+from gbfenics.microstructure.remeshing.topology import Sides, unit
+
+# The layers are made for this slip. The pile-up widens only with its square root.
+TYPICAL_SLIP = 0.01
+# Where the first layer and the last one end, in pile-up lengths.
+FIRST, LAST = 0.25, 1.15
+# Each layer ends at most this many times as deep as the one before.
+GROWTH = 5
+# Where slip varies across a whole grain, it takes this many cells.
+CELLS_ACROSS = 10
+# A thinner layer, as a share of the cell, would gain nothing.
+THINNEST = 1 / 200
+MOST_LAYERS = 5
+# With fewer across a grain, the steps of micro-hard boundaries add some per cent to the stress.
+FEWEST_VOXELS = 8
+
+
+def discretise(
+    model: Model, conditions: Conditions, layers: Sequence[float] | bool, refinement: int
+) -> tuple[Model, Conditions]:
+    """Both on the mesh that is solved on.
+
+    Args:
+        layers: Their thicknesses from the wall inwards, True to choose them, or False for none.
+        refinement: Into how many parts each edge is then cut.
+    """
+    sides = Sides(model.microstructure)
+    walls = _walls(sides, model, conditions)
+    if walls.any():
+        model = replace(model, wall_height=float(np.median(sides.heights(np.flatnonzero(walls)))))
+    if not model.is_textbook:
+        model = replace(model, smooth_normals=smooth_normals(sides))
+    if not model.is_textbook and walls.any() and layers:
+        depths = (
+            _depths(model, conditions, _grain_width(sides, walls)) if layers is True else np.cumsum(layers)
+        )
+        if len(depths):
+            descent = add_layers(sides, walls, depths.tolist(), conditions.faces)
+            model, conditions = _with_layers(model, descent, depths), conditions.carried(descent)
+    if refinement > 1:
+        descent = refine(Sides(model.microstructure), refinement)
+        model = replace(_carried(model, descent), refinement=refinement)
+        conditions = conditions.carried(descent)
+    return model, conditions
+
+
+def _with_layers(model: Model, descent: Descent, depths: Floats) -> Model:
+    if model.smooth_normals is not None and descent.bases is not None:
+        model = replace(model, gradient_maps=gradient_maps(descent.old, model.smooth_normals, descent.bases))
+    return replace(_carried(model, descent), layers=tuple(np.diff(depths, prepend=0).tolist()))
+
+
+def _carried(model: Model, descent: Descent) -> Model:
+    normals = None if model.smooth_normals is None else model.smooth_normals[descent.parent_facets]
+    return replace(model, microstructure=descent.microstructure, given=model.own_mesh, smooth_normals=normals)
+
+
+def _walls(sides: Sides, model: Model, conditions: Conditions) -> Flags:
+    walls = sides.between_grains & model.boundary_law.resists_slip
+    for face in conditions.micro_hard:
+        walls[face.facet_numbers] = True
+    return walls
+
+
+def _grain_width(sides: Sides, walls: Flags) -> float:
+    """The median thickness of the grains, at right angles to their walls."""
+    mesh = sides.microstructure
+    grains, centres = np.searchsorted(mesh.grain_ids, mesh.cell_grains), mesh.points[mesh.cells].mean(axis=1)
+    means = sparse.csr_array((1 / np.bincount(grains)[grains], (grains, np.arange(len(grains)))))
+    offsets = centres - (means @ centres)[grains]
+    spreads = means @ (offsets[:, :, None] * offsets[:, None, :]).reshape(len(grains), -1)
+    normals, heights = unit(sides.inward_areas(np.flatnonzero(walls))), sides.heights(np.flatnonzero(walls))
+    spreads = spreads.reshape(-1, mesh.dimension, mesh.dimension)[grains[sides.cells[walls]]]
+    return float(np.median(np.sqrt(12 * np.vecdot(normals, np.matvec(spreads, normals)) + heights**2)))
+
+
+def _depths(model: Model, conditions: Conditions, grain_width: float) -> Floats:
+    """Where each layer ends."""
+    height = model.wall_height
+    lengths = _pile_up_lengths(model, conditions) or [height / 10, height]
+    widest = grain_width / CELLS_ACROSS
+    # On stepped boundaries a layer also makes up for the steps.
+    if height <= min(min(lengths) / 2, widest) and model.smooth_normals is None:
+        return np.empty(0)
+    first = max(min(FIRST * min(lengths), widest), THINNEST * height)
+    last = min(max(LAST * max(lengths), first), DEEPEST * height)
+    if last < 1.5 * first:
+        return np.array([last])
+    if last - first > widest and first > widest / 3:
+        count = 1 + math.ceil((DEEPEST * height - first) / widest - 1e-6)
+        return np.linspace(first, DEEPEST * height, min(count, MOST_LAYERS))
+    return np.geomspace(first, last, min(1 + math.ceil(math.log(last / first, GROWTH)), MOST_LAYERS))
+
+
+def _pile_up_lengths(model: Model, conditions: Conditions) -> list[float]:
+    """For each phase √(A γ/τ), over which a slip γ falls to zero at a wall. Empty if a law hides its A."""
+    rate, lengths = conditions.first_strain_rate(model.shear_modulus), []
+    for material in model.materials:
+        if (radius := material.length_scale) is None:
+            return []
+        shear, poisson = material.elasticity.isotropic_average()
+        stress = material.initial_resistances.min() * flow_factor(material.flow.potential, rate)
+        lengths.append(radius * math.sqrt(shear / (8 * (1 - poisson)) * TYPICAL_SLIP / max(stress, 1e-300)))
+    return lengths
+
+
+def coarseness(model: Model, conditions: Conditions) -> str | None:
+    """Why a discretised model's mesh is plainly too coarse, if it is."""
+    height, across = model.wall_height / model.refinement, model.grain_size / model.cell_size
+    if lengths := _pile_up_lengths(model, conditions):
+        reach = max(*lengths, *(material.length_scale or 0 for material in model.materials))
+        if height > 2 * reach and not model.layers:
+            return (
+                f"slip falls within about {reach:.2g} of a resisting boundary, and cells of {height:.3g} "
+                "with no layers make the stress too high"
+            )
+    is_stepped = model.smooth_normals is not None and model.boundary_law.resists_slip
+    if is_stepped and (voxels := across / model.refinement) < FEWEST_VOXELS:
+        return (
+            f"a grain is about {voxels:.0f} voxels wide, and the steps of its boundaries may add some "
+            "per cent to the stress, which only a finer image removes"
+        )
+    if model.microstructure.n_grains > 1 and across < 1.9:
+        return "a grain is less than two cells wide"
+    return None

@@ -1,0 +1,1 @@
+"""Measures a live state, and writes it down."""

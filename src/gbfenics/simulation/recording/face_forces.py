@@ -1,0 +1,119 @@
+"""The force on each loaded face: the tractions on it, and the reactions of what holds it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from dolfinx import la
+
+from gbfenics.arrays import Floats, Integers
+from gbfenics.fem.discrete_potential import Potential
+from gbfenics.loading.described import AXES
+from gbfenics.loading.resolved import Placed
+from gbfenics.loading.surface import nodal_areas, part_in, union
+from gbfenics.microstructure.faces import FACET_TYPES, area_vectors
+
+# Where each row of a tensor stands among xx, yy, zz, xy, yz, xz.
+TENSOR_ROWS = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2]])
+
+
+@dataclass(frozen=True)
+class _Reaction:
+    """One component on a face: `shares` of the reactions at `dofs`, and the stress of `cells` on `areas`."""
+
+    dofs: Integers
+    shares: Floats
+    cells: Integers
+    areas: Floats
+
+
+class FaceForces:
+    """Collective. A reaction belongs to the facets that are held in its direction.
+
+    Where two such faces meet, each takes what the stress beside it accounts for, and they divide the
+    rest by area. So a uniform stress gives exact forces, and no reaction is counted twice.
+    """
+
+    def __init__(self, potential: Potential) -> None:
+        self._potential, self._unknowns = potential, potential.unknowns
+        self._microstructure, self._conditions = potential.model.microstructure, potential.loading.conditions
+        whole = filter(_is_whole_face, (*self._conditions.displacements, *self._conditions.tractions))
+        self._faces = {placed.condition.faces[0]: placed.region for placed in whole}
+        self._loaded_areas = {
+            name: [self._area(name, placed) for placed in self._conditions.tractions] for name in self._faces
+        }
+        self._reactions = [self._divide(axis) for axis in range(self._unknowns.dimension)]
+
+    def _area(self, name: str, traction: Placed) -> float:
+        both = self._faces[name] & traction.region
+        vectors = area_vectors(self._microstructure, both.facets, both.facet_numbers)
+        return float(np.linalg.norm(vectors, axis=1).sum())
+
+    def _divide(self, axis: int) -> dict[str, _Reaction]:
+        unknowns, microstructure = self._unknowns, self._microstructure
+        holding = [p.region for p in self._conditions.displacements if axis in p.condition.components]
+        held, cells = part_in(microstructure, union(holding), unknowns.subdomain.cells)
+        dofs = unknowns.displacement_dofs_of(held.facets, FACET_TYPES[microstructure.cell_type])[:, axis]
+        vectors = nodal_areas(microstructure, held, unknowns.degree)
+        areas = np.linalg.norm(vectors.sum(axis=1), axis=1)
+        total, reactions = self._around_nodes(dofs, areas), {}
+        points = self._shares_of_points(axis, total)
+        for name, face in self._faces.items():
+            inside = np.isin(held.facet_numbers, face.facet_numbers)
+            shares = self._around_nodes(dofs, areas * inside) / np.where(total > 0, total, 1)
+            corrections = np.einsum("fn,fni->fi", inside[:, None] - shares[dofs], vectors)
+            if name in points:
+                shares[points[name][0]] = points[name][1]
+            owned = np.flatnonzero(shares[: unknowns.n_owned_displacements])
+            reactions[name] = _Reaction(owned, shares[owned], cells, corrections)
+        return reactions
+
+    def _around_nodes(self, dofs: Integers, areas: Floats) -> Floats:
+        sums = self._unknowns.create_vector()
+        np.add.at(sums.array, dofs, areas[:, None])
+        sums.scatter_reverse(la.InsertMode.add)
+        sums.scatter_forward()
+        return sums.array.copy()
+
+    def _shares_of_points(self, axis: int, held_area: Floats) -> dict[str, tuple[Integers, Floats]]:
+        """Points and edges go to the set of nodes that holds them, or else to the grips that they lie on."""
+        loading, claims = self._potential.loading, {}
+        for placed in sorted(
+            filter(_is_whole_face, self._conditions.displacements),
+            key=lambda placed: axis in placed.condition.components,
+        ):
+            dofs = loading.dofs_on(placed)[:, axis]
+            dofs = dofs[loading.fixed[dofs] & (held_area[dofs] == 0)]
+            claims[placed.condition.faces[0]] = dofs, axis in placed.condition.components
+        counts = np.zeros((2, len(held_area)))
+        for dofs, holds in claims.values():
+            counts[int(holds), dofs] += 1
+        return {
+            name: (dofs, (holds | (counts[1, dofs] == 0)) / counts[int(holds), dofs])
+            for name, (dofs, holds) in claims.items()
+        }
+
+    def columns(self, stresses: Floats) -> dict[str, float]:
+        """At the last accepted step, given the mean stress of each of this rank's cells."""
+        potential, load, time = self._potential, self._conditions.load, self._potential.state.time
+        reactions = potential.internal_forces - potential.loading.applied_forces(time)
+        forces = np.zeros((len(self._faces), len(self._reactions)))
+        for axis, parts in enumerate(self._reactions):
+            rows = stresses[:, TENSOR_ROWS[axis, : len(self._reactions)]]
+            forces[:, axis] = [
+                part.shares @ reactions[part.dofs] + np.vdot(rows[part.cells], part.areas)
+                for part in parts.values()
+            ]
+        forces = potential.comm.allreduce(forces)
+        for force, areas in zip(forces, self._loaded_areas.values(), strict=True):
+            for placed, area in zip(self._conditions.tractions, areas, strict=True):
+                for axis, value in placed.condition.components.items():
+                    force[axis] += value * load.factor(placed.condition, time) * area
+        return {
+            f"{name}_force_{AXES[axis]}": float(value)
+            for name, force in zip(self._faces, forces, strict=True)
+            for axis, value in enumerate(force)
+        }
+
+
+def _is_whole_face(placed: Placed) -> bool:
+    return placed.condition.is_on_whole_face

@@ -1,0 +1,148 @@
+"""Writes the tables and fields of a run as it goes."""
+
+import math
+from pathlib import Path
+from typing import NamedTuple
+
+from gbfenics.errors import located
+from gbfenics.fem.discrete_potential import Potential
+from gbfenics.parallel import together
+from gbfenics.simulation.recording.boundary_data import BoundaryData
+from gbfenics.simulation.recording.face_forces import FaceForces
+from gbfenics.simulation.recording.grain_data import GrainData
+from gbfenics.simulation.recording.probes import Probe
+from gbfenics.simulation.recording.specimen import Specimen
+from gbfenics.storage.files import append_text, csv_rows, sync, write_table, write_text
+from gbfenics.storage.ownership import has_mark
+from gbfenics.storage.settings import Output
+from gbfenics.storage.vtk import Series
+
+Row = dict[str, float]
+
+
+class Past(NamedTuple):
+    """What a run has recorded up to a checkpoint."""
+
+    history: list[Row]
+    corners: list[Row]
+    field_times: dict[int, float]
+
+
+class Recorder:
+    """Every method is collective. It touches no file before `resume` or `record`.
+
+    Attributes:
+        history: The rows of `history.csv`.
+        corners: The rows of `corners.csv`, for the corners of the load inside the steps.
+        field_times: The time of each step that has fields.
+    """
+
+    def __init__(self, directory: Path, potential: Potential, output: Output) -> None:
+        self._directory, self._potential, self._comm = directory, potential, potential.comm
+        self._probes = []
+        for number, line in enumerate(output.lines, 1):
+            with located(f"output.line[{number}]."):
+                self._probes.append(Probe(line, potential.unknowns))
+        self._grains, self._boundaries = GrainData(potential), BoundaryData(potential)
+        self._forces, self.specimen = FaceForces(potential), Specimen(potential)
+        self._series: dict[Series, GrainData | BoundaryData] = {
+            Series(directory, "fields", self._comm): self._grains
+        }
+        if len(potential.subdomain.boundaries):
+            self._series[Series(directory, "boundaries", self._comm)] = self._boundaries
+        self.history: list[Row] = []
+        self.corners: list[Row] = []
+        self._corners_written = 0
+        self.field_times: dict[int, float] = {}
+
+    @property
+    def past(self) -> Past:
+        return Past(self.history, self.corners, self.field_times)
+
+    def measure(self) -> Row:
+        """Takes the state that was last accepted, for `resume` or `record` to write."""
+        self._grains.measure()
+        self._boundaries.measure()
+        state = self._potential.state
+        return {
+            "step": len(self.history),
+            "time": state.time,
+            **self._forces.columns(self._grains.cell_stresses),
+            **self._grains.totals(),
+            "boundary_energy": self._boundaries.total("boundary_energy"),
+            "bulk_dissipation": state.bulk_dissipation,
+            "boundary_dissipation": self._boundaries.total("dissipation"),
+            **self.specimen.columns(self._grains.mean_stress),
+        }
+
+    def resume(self, past: Past, columns: list[str]) -> None:
+        """Takes the files back to a checkpoint. A column that its release did not have is unknown so far."""
+        self.history = [{name: row.get(name, math.nan) for name in columns} for row in past.history]
+        self.corners, self._corners_written, self.field_times = (
+            past.corners,
+            len(past.corners),
+            past.field_times,
+        )
+        self._write_tables()
+        with together(self._comm):
+            if self._comm.rank == 0:
+                self._write_rows("history.csv", self.history, 0)
+                self._write_rows("corners.csv", self.corners, 0)
+                if not self.corners and has_mark(stale := self._directory / "corners.csv"):
+                    stale.unlink()
+                self._list_fields()
+                for series in self._series:
+                    series.remove_other_steps(self.field_times)
+
+    def pass_corner(self) -> None:
+        """Its row is written with that of its step."""
+        self.corners.append(self.measure())
+
+    def record(self, row: Row, *, with_fields: bool) -> None:
+        """Adds the step that was last measured."""
+        if with_fields:
+            self.write_fields(len(self.history))
+        self._write_tables()
+        self.history.append(row)
+        with together(self._comm):
+            if self._comm.rank == 0:
+                self._write_rows("corners.csv", self.corners, self._corners_written)
+                self._write_rows("history.csv", self.history, len(self.history) - 1)
+        self._corners_written = len(self.corners)
+
+    def _write_rows(self, name: str, rows: list[Row], n_written: int) -> None:
+        text = csv_rows(row.values() for row in rows[n_written:])
+        if text and n_written:
+            append_text(self._directory / name, text)
+        elif text:
+            write_text(self._directory / name, csv_rows([rows[0]]) + text)
+
+    def sync_fields(self) -> None:
+        """Before a checkpoint lists them. A restart writes every other file anew."""
+        with together(self._comm):
+            for series in self._series:
+                series.sync()
+            if self._comm.rank == 0:
+                sync(self._directory)
+
+    def write_fields(self, step: int) -> None:
+        for series, data in self._series.items():
+            series.write_step(step, data.piece())
+        self.field_times[step] = self._potential.state.time
+        with together(self._comm):
+            if self._comm.rank == 0:
+                self._list_fields()
+
+    def _list_fields(self) -> None:
+        for series in self._series if self.field_times else ():
+            series.list_steps(self.field_times)
+
+    def _write_tables(self) -> None:
+        lines = {f"lines/{probe.name}.csv": probe.table(self._potential.state) for probe in self._probes}
+        with together(self._comm):
+            # Two ranks share the formatting, for which all the others wait.
+            tables = lines if self._comm.rank == self._comm.size - 1 else {}
+            if self._comm.rank == 0:
+                tables |= {"grains.csv": self._grains.table(), "boundaries.csv": self._boundaries.table()}
+            for name, table in tables.items():
+                write_table(self._directory / name, table)

@@ -1,0 +1,1 @@
+"""The stored format, which the writer and the reader share."""

@@ -1,0 +1,1 @@
+"""Opens a stored run, and draws it. Needs no DOLFINx, PETSc or MPI."""

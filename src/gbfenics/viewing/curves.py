@@ -1,0 +1,88 @@
+"""Stress-strain curves and line profiles."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import AutoLocator
+from numpy.typing import ArrayLike
+from pandas import DataFrame
+
+from gbfenics.errors import require_choice
+from gbfenics.viewing.canvas import literal
+
+# The factor from a tensor component to the engineering strain.
+COMPONENTS = {"xx": 1, "yy": 1, "zz": 1, "xy": 2, "yz": 2, "xz": 2}
+
+
+def choose_component(history: DataFrame, component: str | None) -> str:
+    if component is None:
+        return max(COMPONENTS, key=lambda axes: _work(history, axes))
+    if isinstance(component, str):
+        component = component.removeprefix("stress_")
+        component *= 2 if component in tuple("xyz") else 1
+        component = component[::-1] if component[::-1] in COMPONENTS else component
+    require_choice("component", component, COMPONENTS)
+    return component
+
+
+def _work(history: DataFrame, axes: str) -> float:
+    """Counted without sign, so that a closed cycle does not cancel."""
+    stress, strain = history[f"stress_{axes}"].to_numpy(), history[f"strain_{axes}"].to_numpy()
+    return COMPONENTS[axes] * float((np.abs(stress[1:]) + np.abs(stress[:-1])) @ np.abs(np.diff(strain)))
+
+
+def curve(ax: Axes, x: ArrayLike, y: ArrayLike, label: str | None, caveat: str, **style: Any) -> Line2D:
+    """The legend names a partial run even when it has no label."""
+    text = f"{label} ({caveat})" if label is not None and caveat else caveat or label
+    style = {"marker": "o" if np.size(x) <= 40 else "", "markersize": 3} | style
+    (line,) = ax.plot(x, y, label=None if text is None else literal(text), **style)
+    if text:
+        ax.legend(fontsize="small")
+    ax.grid(True, alpha=0.25)
+    if ax.get_xscale() == ax.get_yscale() == "linear":
+        with suppress(AttributeError):  # The user has set other tick labels.
+            ax.ticklabel_format(scilimits=(-3, 4))
+        # Strains have long labels, which would run together.
+        if type(ax.xaxis.get_major_locator()) is AutoLocator:
+            ax.locator_params(axis="x", nbins=6)
+    return line
+
+
+def _drawn(ax: Axes, kind: str) -> list[str]:
+    """What the curves in these axes show, so that an overlay of unlike ones is labelled as such."""
+    marks = (line.get_gid() or "" for line in ax.lines)
+    return list(dict.fromkeys(mark.split(":")[1] for mark in marks if mark.startswith(f"{kind}:")))
+
+
+def stress_strain(ax: Axes, history: DataFrame, component: str, label: str | None, caveat: str) -> None:
+    whose = "specimen_" if f"specimen_stress_{component}" in history else ""
+    strain, stress = (history[f"{whose}{name}_{component}"] for name in ("strain", "stress"))
+    gid = f"stress:{component}:{whose}{len(ax.lines)}"
+    curve(ax, COMPONENTS[component] * strain, stress, label, caveat, gid=gid)
+    drawn = _drawn(ax, "stress")
+    strains = (rf"${'2' * (COMPONENTS[axes] == 2)}\varepsilon_{{{axes}}}$" for axes in drawn)
+    kind = "specimen" if any(":specimen_" in (line.get_gid() or "") for line in ax.lines) else "mean"
+    ax.set_xlabel(f"{kind} strain " + ", ".join(strains))
+    ax.set_ylabel(f"{kind} stress " + ", ".join(rf"$\sigma_{{{axes}}}$" for axes in drawn))
+
+
+def profile(
+    ax: Axes, table: DataFrame, name: str, columns: list[Any], label: str | None, caveat: str
+) -> None:
+    distance, grains = table["distance"].to_numpy(), table["grain"].to_numpy()
+    # A segment across a boundary would show a jump as a steep slope.
+    breaks = np.flatnonzero(grains[1:] != grains[:-1]) + 1
+    for column in columns:
+        text = label if len(columns) == 1 else column if label is None else f"{label}: {column}"
+        x, y = (np.insert(values, breaks, np.nan) for values in (distance, table[column].to_numpy(float)))
+        curve(ax, x, y, text, caveat, gid=f"profile:{column}:{len(ax.lines)}")
+    # The boundary is known only to lie between two points.
+    for k in breaks:
+        ax.axvspan(distance[k - 1], distance[k], color="0.92", linewidth=0, zorder=0)
+    drawn = _drawn(ax, "profile")
+    many_slips = len(drawn) > 1 and all(column.startswith("slip_") for column in drawn)
+    ax.set_xlabel(literal(f"distance along {name}"))
+    ax.set_ylabel("slip" if many_slips else ", ".join(drawn).replace("_", " "))

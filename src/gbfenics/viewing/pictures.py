@@ -1,0 +1,216 @@
+"""Coloured pictures of the grains and their boundaries, in Matplotlib axes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+import numpy as np
+import pyvista as pv
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.ticker import ScalarFormatter
+from matplotlib.tri import Triangulation
+from numpy.typing import NDArray
+
+from gbfenics.arrays import Floats
+from gbfenics.errors import InputError, finite_array, require_choice, require_number
+from gbfenics.viewing import rendering
+from gbfenics.viewing.canvas import WARNING_COLOUR
+from gbfenics.viewing.meshes import corners, fanned, select
+
+CREASE_DEG = 20
+IDS = ("grain", "grain_a", "grain_b", "phase")
+TITLES = {
+    "burgers_norm": "|Ḡ|",
+    "dissipation": "dissipated energy per area",
+    "displacement": "|displacement|",
+    "von_mises_stress": "von Mises stress",
+}
+
+
+@dataclass(frozen=True)
+class Style:
+    cmap: str | None = None
+    limits: Sequence[float] | None = None
+    view: Sequence[float] | None = None
+    warp: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.cmap is not None:
+            require_choice("cmap", self.cmap, matplotlib.colormaps)
+        if self.limits is not None and np.diff(finite_array("limits", self.limits, (2,)))[0] <= 0:
+            raise InputError(f"limits: {self.limits!r} do not rise; give (low, high)")
+        if self.view is not None and not finite_array("view", self.view, (3,)).any():
+            raise InputError("view: it is zero; give a direction, such as (1, 1, 1)")
+        require_number("warp", self.warp)
+
+
+@dataclass(frozen=True)
+class Picture:
+    """`mesh` holds the one array "values". `outlines` are segments, of shape (n, 2, 3)."""
+
+    name: str
+    title: str
+    mesh: pv.UnstructuredGrid
+    outlines: Floats
+    is_flat: bool
+    style: Style
+
+
+def of_grains(grains: pv.UnstructuredGrid, name: str, style: Style) -> Picture:
+    mesh, title = _holding(grains, name), _moment(grains)
+    if style.warp:
+        mesh.points = grains.points + style.warp * grains.point_data["displacement"]
+        title += f", displacement × {style.warp:g}"
+    is_flat = _is_flat(grains)
+    # Grains share no nodes, so the edges of each one's surface also trace the boundaries.
+    return Picture(name, title, mesh, _edges(mesh, None if is_flat else CREASE_DEG), is_flat, style)
+
+
+def of_boundaries(
+    boundaries: pv.UnstructuredGrid, grains: pv.UnstructuredGrid, name: str, style: Style
+) -> Picture:
+    mesh, is_flat = _holding(boundaries, name), _is_flat(grains)
+    points, numbers = np.unique(grains.points, axis=0, return_inverse=True)
+    specimen = pv.UnstructuredGrid({grains.celltypes[0]: numbers.ravel()[corners(grains)]}, points)
+    outlines = _edges(specimen) if is_flat else np.concatenate([_edges(specimen, CREASE_DEG), _edges(mesh)])
+    return Picture(name, _moment(boundaries), mesh, outlines, is_flat, style)
+
+
+def _is_flat(grains: pv.UnstructuredGrid) -> bool:
+    return grains.get_cell(0).dimension == 2
+
+
+def _moment(mesh: pv.UnstructuredGrid) -> str:
+    return f"step {mesh.field_data['step'][0]}, time {mesh.field_data['time'][0]:.6g}"
+
+
+def _holding(source: pv.UnstructuredGrid, name: str) -> pv.UnstructuredGrid:
+    values, on_nodes = select(source, name)
+    mesh = pv.UnstructuredGrid({source.celltypes[0]: corners(source)}, np.array(source.points))
+    (mesh.point_data if on_nodes else mesh.cell_data)["values"] = values
+    return mesh
+
+
+def _edges(mesh: pv.UnstructuredGrid, crease_deg: float | None = None) -> Floats:
+    """The free edges of the mesh's surface, and its creases."""
+    # VTK's filters work partly in single precision, so they get a mesh of unit size at the origin.
+    centre, size = np.array(mesh.center), mesh.length
+    unit = pv.UnstructuredGrid({mesh.celltypes[0]: corners(mesh)}, (mesh.points - centre) / size)
+    edges = rendering.surface(unit).extract_feature_edges(
+        crease_deg or 180,
+        feature_edges=crease_deg is not None,
+        manifold_edges=False,
+        non_manifold_edges=False,
+    )
+    return centre + size * np.array(edges.points, dtype=float)[edges.lines.reshape(-1, 3)[:, 1:]]
+
+
+def draw(ax: Axes, picture: Picture, caveat: str) -> None:
+    mesh, ids = picture.mesh.copy(), None
+    if picture.name in IDS and picture.style.limits is None:
+        # Ids may have gaps, so each gets a band of the bar.
+        ids, mesh.cell_data["values"] = np.unique(mesh["values"], return_inverse=True)
+    values = np.asarray(mesh["values"], dtype=float)
+    colours = _colours(values, ids, picture.style)
+    if picture.is_flat:
+        _draw_flat(ax, mesh, picture.outlines, colours)
+    else:
+        _draw_solid(ax, mesh, picture, colours)
+
+    below, above = values.min() < colours.norm.vmin, values.max() > colours.norm.vmax
+    formatter = ScalarFormatter(useOffset=False)
+    formatter.set_powerlimits((-3, 4))
+    bar = ax.figure.colorbar(
+        colours,
+        ax=ax,
+        shrink=0.8,
+        format=formatter,
+        extend=("neither", "min", "max", "both")[below + 2 * above],
+        label=TITLES.get(picture.name, picture.name.replace("_deg", " (°)").replace("_", " ")),
+    )
+    # Clear of the top tick's label.
+    bar.ax.yaxis.set_offset_position("right")
+    if ids is not None:
+        ticks = range(0, len(ids), -(-len(ids) // 10))
+        bar.set_ticks(ticks, labels=[str(ids[k]) for k in ticks])
+    ax.set_title(picture.title, fontsize="medium")
+    if caveat:
+        # Not in the title, which users replace.
+        box = {"facecolor": "white", "edgecolor": WARNING_COLOUR}
+        ax.text(0.98, 0.02, caveat, transform=ax.transAxes, ha="right", va="bottom", color=WARNING_COLOUR,
+                fontsize="small", bbox=box)  # fmt: skip
+
+
+def _colours(values: Floats, ids: NDArray | None, style: Style) -> ScalarMappable:
+    if ids is not None:
+        palette = matplotlib.colormaps[style.cmap or "tab20"]
+        places = np.linspace(0, 1, len(ids)) if style.cmap else np.arange(len(ids)) % palette.N
+        return ScalarMappable(Normalize(-0.5, len(ids) - 0.5), ListedColormap(palette(places)))
+    low, high = (values.min(), values.max()) if style.limits is None else style.limits
+    size = max(abs(low), abs(high))
+    signed = min(-low, high) > 0.05 * size
+    if style.limits is None and signed:
+        low, high = -size, size
+    elif style.limits is None and high - low <= 1e-6 * size:
+        # Stretched over the whole bar, the solver's noise in a uniform field would look like a pattern.
+        low, high = (low - 0.05 * size, high + 0.05 * size) if size else (0, 1)
+    return ScalarMappable(Normalize(low, high), style.cmap or ("coolwarm" if signed else "viridis"))
+
+
+def _draw_flat(ax: Axes, mesh: pv.UnstructuredGrid, outlines: Floats, colours: ScalarMappable) -> None:
+    points, cells, values = np.array(mesh.points[:, :2]), corners(mesh), np.asarray(mesh["values"], float)
+    on_nodes = "values" in mesh.point_data
+    shared: dict[str, Any] = {"cmap": colours.cmap, "norm": colours.norm}
+    if cells.shape[1] == 2:
+        means = values[cells].mean(axis=1) if on_nodes else values
+        ax.add_collection(
+            LineCollection(points[cells], array=means, linewidths=4, capstyle="round", **shared)
+        )
+    elif on_nodes:
+        # Filled contours interpolate the values; smooth shading would mix colours that are not on the bar.
+        points, triangles, values = fanned(points, cells, values)
+        levels = np.linspace(*colours.get_clim(), 129)
+        contours = ax.tricontourf(
+            Triangulation(points[:, 0], points[:, 1], triangles),
+            values,
+            levels=levels,
+            extend="both",
+            **shared,
+        )
+        contours.set_rasterized(True)
+    else:
+        ax.add_collection(
+            PolyCollection(points[cells], array=values, antialiased=False, lw=0, rasterized=True, **shared)
+        )
+    ax.add_collection(LineCollection(list(outlines[..., :2]), colors="0.1", linewidths=0.7))
+    ax.use_sticky_edges = False
+    ax.margins(0.02)
+    ax.ticklabel_format(scilimits=(-3, 4))
+    ax.set(aspect="equal", xlabel="x", ylabel="y")
+
+
+def _draw_solid(ax: Axes, mesh: pv.UnstructuredGrid, picture: Picture, colours: ScalarMappable) -> None:
+    frame = rendering.frame((0.6, 0.5, 1.0) if picture.style.view is None else picture.style.view)
+    image = rendering.render(mesh, picture.outlines, colours, frame)
+    ax.imshow(image, origin="upper")
+    # A margin at the left and below holds the arrows of the axes.
+    margin = 0.1 * rendering.PIXELS
+    ax.set(xlim=(-margin, image.shape[1]), ylim=(image.shape[0] + margin, 0))
+    ax.set_axis_off()
+    for name, direction in zip("xyz", frame[:2].T, strict=True):
+        if (length := np.linalg.norm(direction)) > 0.1:
+            ax.annotate(
+                name,
+                (0.03, 0.04),
+                tuple(direction * (20 + 6 / length)),
+                xycoords="axes fraction",
+                textcoords="offset points",
+                ha="center",
+                va="center",
+                fontsize="small",
+                arrowprops={"arrowstyle": "<-", "shrinkA": 0, "shrinkB": 0, "linewidth": 0.8},
+            )

@@ -1,0 +1,223 @@
+"""One self-contained page about one or more runs."""
+
+import base64
+import io
+import json
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from importlib import resources
+from itertools import cycle
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from gbfenics.errors import InputError
+from gbfenics.storage.files import write_text
+from gbfenics.viewing import curves
+from gbfenics.viewing.rendering import NoOpenGLError
+from gbfenics.viewing.result import Result
+from gbfenics.viewing.snapshot import Snapshot
+
+WORST_BOUNDARIES = 10
+LONGEST_INPUT = 400
+# So that a curve shows through another that lies on it.
+DASHES = ("-", "--", ":", "-.")
+BOUNDARY_COLUMNS = {
+    "burgers_norm": "|Ḡ|",
+    "dissipation": "Dissipation",
+    "area": "Area",
+    "misorientation_deg": "Misorientation (°)",
+    "largest_interaction_modulus": "Largest modulus",
+    "slip_rate_a": "Slip rate A",
+    "slip_rate_b": "Slip rate B",
+}
+
+
+@dataclass(frozen=True)
+class _Run:
+    name: str
+    colour: str
+    dashes: str
+    result: Result
+
+    @property
+    def snapshot(self) -> Snapshot:
+        return self.result._snapshot
+
+
+@dataclass(frozen=True)
+class _Image:
+    caption: str
+    source: str
+
+
+def write_report(directories: Sequence[Path]) -> Path:
+    """Writes `report.html` into the first folder, with the curves of all the runs overlaid."""
+    if isinstance(directories, str | os.PathLike) or not directories:
+        raise InputError("directories: give a list of one or more result folders")
+    results = {os.path.realpath(directory): Result(directory) for directory in directories}
+    names = _short_names([Path(os.path.abspath(result.directory)) for result in results.values()])
+    runs = [
+        _Run(name, colour, dashes, result)
+        for name, colour, dashes, result in zip(names, _colours(len(names)), cycle(DASHES), results.values())
+    ]
+    started = [run for run in runs if run.snapshot.has_begun]
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    template = resources.files(__package__).joinpath("report.html.jinja").read_text(encoding="utf-8")
+    page = environment.from_string(template).render(
+        runs=runs,
+        curves=list(_curves(started)),
+        pictures=[(run, *_pictures(run.result)) for run in started],
+        boundaries=[(run, _worst_boundaries(run.result)) for run in started],
+        boundary_columns=BOUNDARY_COLUMNS,
+        convergence=list(_convergence(started)),
+        inputs=_side_by_side([run.result.summary.get("case", {}) for run in runs]),
+        versions=_side_by_side([run.result.summary.get("versions", {}) for run in runs]),
+    )
+    path = Path(directories[0]) / "report.html"
+    write_text(path, page)
+    return path
+
+
+def _short_names(paths: list[Path]) -> list[str]:
+    """The fewest trailing folders that tell the runs apart."""
+    for depth in range(1, max(len(path.parts) for path in paths) + 1):
+        names = [Path(*path.parts[-depth:]).as_posix() for path in paths]
+        if len(set(names)) == len(names):
+            break
+    # A file name need not be valid text.
+    return [name.encode(errors="replace").decode() for name in names]
+
+
+def _colours(count: int) -> list[str]:
+    palette = matplotlib.colormaps["tab10"] if count <= 10 else matplotlib.colormaps["turbo"].resampled(count)
+    return [to_hex(palette(k)) for k in range(count)]
+
+
+def _image(caption: str, draw: Callable[..., object]) -> _Image:
+    figure, data = Figure(figsize=(4.6, 3.6), layout="constrained"), io.BytesIO()
+    draw(ax=figure.add_subplot())
+    figure.savefig(data, format="png", dpi=160)
+    return _Image(caption, "data:image/png;base64," + base64.b64encode(data.getvalue()).decode())
+
+
+def _overlay(caption: str, runs: list[_Run], draw: Callable[..., object]) -> _Image:
+    def draw_all(ax: Axes) -> None:
+        ax.set_prop_cycle(color=[run.colour for run in runs], linestyle=[run.dashes for run in runs])
+        for run in runs:
+            draw(run.result, ax=ax, label=run.name)
+        # Names would hide the curves. Where there are too many, the table of runs has the same colours.
+        if legend := ax.get_legend():
+            legend.remove()
+        if len(runs) <= 6:
+            ax.figure.legend(loc="outside lower center", ncols=2, fontsize="small", frameon=False)
+
+    return _image(caption, draw_all)
+
+
+def _column(result: Result, x: str, y: str, *, ax: Axes, label: str) -> None:
+    counts = x == "step"
+    rows = result.history[1:] if counts else result.history
+    curves.curve(ax, rows[x], rows[y], label, result._snapshot.caveat)
+    ax.set(xlabel=x, ylabel=y.replace("_", " ").replace("newton", "Newton"))
+    if counts:
+        ax.update_datalim([(1, 0), (1, 1)])
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+
+
+def _curves(runs: list[_Run]) -> Iterator[_Image]:
+    loaded = [run for run in runs if len(run.result.history) > 1] or runs
+    components = {run.name: curves.choose_component(run.result.history, None) for run in loaded}
+    for component in dict.fromkeys(components.values()):
+        alike = [run for run in runs if components.get(run.name, component) == component]
+        yield _overlay(
+            f"Stress against strain, {component}",
+            alike,
+            partial(Result.plot_stress_strain, component=component),
+        )
+    for column, caption in (
+        ("dislocation_density", "Mean dislocation density"),
+        ("bulk_dissipation", "Energy dissipated in the grains"),
+        ("boundary_dissipation", "Energy dissipated on the boundaries"),
+    ):
+        if any(run.result.history[column].any() for run in runs):
+            yield _overlay(caption, runs, partial(_column, x="time", y=column))
+    for name in dict.fromkeys(name for run in runs for name in run.snapshot.line_names):
+        probed = [run for run in runs if name in run.snapshot.line_names]
+        caption = f"Slip along {name} at the last step; a grey band holds a boundary"
+        yield _overlay(caption, probed, partial(Result.plot_line, name=name))
+
+
+def _convergence(runs: list[_Run]) -> Iterator[_Image]:
+    for column, caption in (
+        ("newton_iterations", "Newton iterations in each step"),
+        ("linear_iterations", "Linear iterations in each step"),
+        ("step_cuts", "Cuts in each step"),
+    ):
+        if any(run.result.history[column].any() for run in runs):
+            yield _overlay(caption, runs, partial(_column, x="step", y=column))
+
+
+def _pictures(result: Result) -> tuple[list[_Image], str]:
+    """The pictures, and the reason if some are lacking."""
+    if not result.field_steps:
+        return [], "This run has no fields."
+    wanted = {
+        "Accumulated slip": partial(result.plot_field, "accumulated_slip"),
+        "Von Mises stress": partial(result.plot_field, "von_mises_stress"),
+    }
+    if not result.boundaries.empty:
+        wanted["Burgers tensor of the boundaries"] = partial(result.plot_boundaries, "burgers_norm")
+    if result.boundaries["dissipation"].any():
+        wanted["Dissipation on the boundaries"] = partial(result.plot_boundaries, "dissipation")
+    images = []
+    try:
+        for caption, draw in wanted.items():
+            images.append(_image(caption, draw))
+    except (NoOpenGLError, InputError) as error:
+        return images, f"{error}."
+    return images, ""
+
+
+def _worst_boundaries(result: Result) -> list[dict[Any, Any]]:
+    ranked = result.boundaries.sort_values(["burgers_norm", "misorientation_deg"], ascending=False)
+    return ranked.head(WORST_BOUNDARIES).to_dict("records")
+
+
+def _side_by_side(tables: list[Mapping[str, Any]]) -> list[tuple[str, list[str], bool]]:
+    """Each dotted key, its value in each run, and whether those differ."""
+    flat = [dict(_flattened("", table)) for table in tables]
+    keys = list(dict.fromkeys(key for table in flat for key in table))
+    sections = list(dict.fromkeys(key.split(".")[0] for key in keys))
+    rows = []
+    for key in sorted(keys, key=lambda key: sections.index(key.split(".")[0])):
+        values = [table.get(key) for table in flat]
+        rows.append((key, [_shown(value) for value in values], any(value != values[0] for value in values)))
+    return rows
+
+
+def _flattened(key: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, Mapping):
+        for name, entry in value.items():
+            yield from _flattened(f"{key}.{name}" if key else name, entry)
+    elif isinstance(value, list) and value and all(isinstance(entry, Mapping) for entry in value):
+        for number, entry in enumerate(value, 1):
+            yield from _flattened(f"{key}[{number}]", entry)
+    elif value is not None:
+        yield key, value
+
+
+def _shown(value: Any) -> str:
+    text = (
+        "—" if value is None else value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    )
+    return text if len(text) <= LONGEST_INPUT else f"{text[:LONGEST_INPUT]}… (the rest is in summary.json)"

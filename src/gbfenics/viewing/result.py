@@ -1,0 +1,194 @@
+"""A finished or partial run, opened from its folder.
+
+Every rank of a run imports this, so pandas, PyVista and Matplotlib are imported only when used.
+"""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gbfenics.errors import InputError, require_choice
+from gbfenics.viewing.snapshot import Snapshot
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+    from pyvista import UnstructuredGrid
+
+type PathLike = str | os.PathLike[str]
+
+
+class Result:
+    """A run as it stood when it was opened; see `load_result`. No method is collective.
+
+    Each plot returns its Matplotlib axes. It draws into `ax` if given, and writes the figure to `save`,
+    whose suffix chooses the format. A plot of a partial run says so.
+
+    Attributes:
+        directory: The result folder.
+        summary: The content of `summary.json`.
+    """
+
+    def __init__(self, directory: PathLike) -> None:
+        self._snapshot = Snapshot(Path(directory))
+        self.directory: Path = self._snapshot.directory
+        self.summary: dict[str, Any] = self._snapshot.summary
+
+    def __repr__(self) -> str:
+        state = self._snapshot.caveat or f"finished, {self.summary['steps']} steps"
+        return f"<Result {self.directory}: {state}>"
+
+    @cached_property
+    def history(self) -> DataFrame:
+        """A row for each step, from step 0: forces, mean stress and strain, energies, iterations."""
+        return self._snapshot.table("history.csv")
+
+    @cached_property
+    def grains(self) -> DataFrame:
+        """A row for each grain: its volume, and its means at the last step."""
+        return self._snapshot.table("grains.csv")
+
+    @cached_property
+    def boundaries(self) -> DataFrame:
+        """A row for each pair of grains that touch, at the last step."""
+        return self._snapshot.table("boundaries.csv")
+
+    @property
+    def field_steps(self) -> list[int]:
+        """The steps that have fields."""
+        return list(self._snapshot.steps("fields"))
+
+    def line(self, name: str) -> DataFrame:
+        """The slips along an output line, at the last step."""
+        if not self._snapshot.line_names:
+            raise InputError(
+                f"name: {self.directory} has no line {name!r}, nor any other; "
+                "add [[output.line]] to the case, or Output(lines=…), and run it again"
+            )
+        require_choice("name", name, self._snapshot.line_names)
+        return self._snapshot.table(f"lines/{name}.csv")
+
+    def fields(self, step: int = -1) -> UnstructuredGrid:
+        """The grains as one mesh, whose nodes are doubled on grain boundaries and nowhere else.
+
+        Args:
+            step: One of `field_steps`; a negative number counts back over them.
+        """
+        return self._snapshot.mesh("fields", step)
+
+    def boundary_fields(self, step: int = -1) -> UnstructuredGrid:
+        """The grain boundaries as a mesh of surfaces, or of lines in 2D. `step` is as in `fields`."""
+        if self.boundaries.empty:
+            raise InputError(f"{self.directory}: this run has no grain boundaries; look at its fields")
+        return self._snapshot.mesh("boundaries", step)
+
+    def plot_stress_strain(
+        self,
+        component: str | None = None,
+        *,
+        ax: Axes | None = None,
+        label: str | None = None,
+        save: PathLike | None = None,
+    ) -> Axes:
+        """Mean stress against mean strain. A shear is plotted against its engineering strain.
+
+        With pores they are the specimen's means, not the solid's. Corners of the load are never cut off.
+
+        Args:
+            component: Such as "yy" or "xy"; by default the one through which the load does most work.
+            label: Plain text for the legend.
+        """
+        from gbfenics.viewing import canvas, curves
+
+        component = curves.choose_component(self.history, component)
+        with canvas.drawing(ax, save) as ax:
+            curves.stress_strain(
+                ax, self._snapshot.path_of_load(self.history), component, label, self._snapshot.caveat
+            )
+        return ax
+
+    def plot_line(
+        self,
+        name: str,
+        column: str | Sequence[str] = "accumulated_slip",
+        *,
+        ax: Axes | None = None,
+        label: str | None = None,
+        save: PathLike | None = None,
+    ) -> Axes:
+        """One or more columns of `line(name)` against distance, broken where the grain changes."""
+        from gbfenics.viewing import canvas, curves
+
+        table = self.line(name)
+        columns = list(column) if isinstance(column, list | tuple) and column else [column]
+        for entry in columns:
+            require_choice("column", entry, table.columns)
+        with canvas.drawing(ax, save) as ax:
+            curves.profile(ax, table, name, columns, label, self._snapshot.caveat)
+        return ax
+
+    def plot_field(
+        self,
+        name: str,
+        *,
+        step: int = -1,
+        ax: Axes | None = None,
+        save: PathLike | None = None,
+        cmap: str | None = None,
+        limits: Sequence[float] | None = None,
+        view: Sequence[float] | None = None,
+        warp: float = 0.0,
+    ) -> Axes:
+        """A field on the surface of the specimen, with the grains outlined.
+
+        Args:
+            name: An array of `fields`, or a component such as "stress_xy" or "displacement_x".
+            cmap: The name of a Matplotlib colour map.
+            limits: The ends of the colour bar; by default the range of the field over the whole mesh.
+            view: In 3D, the direction from the specimen to the eye.
+            warp: Moves the nodes by this many times their displacement.
+        """
+        from gbfenics.viewing import canvas, pictures
+
+        style = pictures.Style(cmap, limits, view, warp)
+        grains = self.fields(step)
+        picture = pictures.of_grains(grains, name, style)
+        with canvas.drawing(ax, save) as ax:
+            pictures.draw(ax, picture, self._snapshot.caveat)
+        return ax
+
+    def plot_boundaries(
+        self,
+        name: str = "dissipation",
+        *,
+        step: int = -1,
+        ax: Axes | None = None,
+        save: PathLike | None = None,
+        cmap: str | None = None,
+        limits: Sequence[float] | None = None,
+        view: Sequence[float] | None = None,
+    ) -> Axes:
+        """An array of `boundary_fields`, inside the outline of the specimen. See `plot_field`."""
+        from gbfenics.viewing import canvas, pictures
+
+        style = pictures.Style(cmap, limits, view)
+        picture = pictures.of_boundaries(self.boundary_fields(step), self.fields(step), name, style)
+        with canvas.drawing(ax, save) as ax:
+            pictures.draw(ax, picture, self._snapshot.caveat)
+        return ax
+
+
+def load_result(directory: PathLike) -> Result:
+    """Opens the output folder of a run on any number of ranks, and warns if the run is partial.
+
+    It needs neither MPI nor DOLFINx.
+    """
+    result = Result(directory)
+    if caveat := result._snapshot.caveat:
+        warnings.warn(f"{directory}: a partial run ({caveat})", stacklevel=2)
+    return result

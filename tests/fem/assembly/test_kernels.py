@@ -1,0 +1,110 @@
+"""Kernels that are built together, by any compiler, and with no environment activated."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from helpers.running import MPIEXEC
+
+# Each rank gathers three kernels; the second is asked for twice.
+GATHER = """
+import sys
+from mpi4py import MPI
+import ufl
+from dolfinx import fem, mesh
+from gbfenics.fem.assembly import compiler, forks
+from gbfenics.fem.assembly.assembler import Assembler
+
+comm, how = MPI.COMM_WORLD, sys.argv[1]
+forks.spare_cores = lambda: 2 // comm.size
+line = mesh.create_unit_interval(MPI.COMM_SELF, 2)
+u = fem.Function(fem.functionspace(line, ("P", 1)))
+try:
+    with compiler.compiling(comm, print if comm.rank == 0 else lambda text: None) as build:
+        flags = compiler.QUICK_TO_BUILD, compiler.UNROLLED, compiler.UNROLLED, compiler.FAST
+        terms = [Assembler(u**n * ufl.dx, u, f) for n, f in zip((1, 2, 2, 3), flags)]
+        if how == "broken" and comm.rank == comm.size - 1:
+            compiler.compile_form(u * ufl.dx, ["--no-such-flag"])
+        u.x.array[:] = 2
+        if how != "early":
+            build()
+        values = [round(term.scalar(), 9) for term in terms]
+except Exception as error:
+    values = f"{type(error).__name__}: {error}"
+for text in comm.gather(values) or []:
+    print(text)
+"""
+VALUES = "[2.0, 4.0, 4.0, 8.0]"
+
+
+@pytest.fixture
+def gather(tmp_path):
+    def lines(how="whole", ranks=1, **variables):
+        done = subprocess.run(
+            [*[MPIEXEC, "-n", str(ranks)] * (ranks > 1), sys.executable, "-c", GATHER, how],
+            env=os.environ | {"GBFENICS_CACHE": str(tmp_path / "cache")} | variables,
+            cwd=tmp_path,
+            capture_output=True,
+            text=True,
+            timeout=300,
+        )
+        assert (done.returncode, done.stderr) == (0, "")
+        return done.stdout.splitlines()
+
+    return lines
+
+
+def wrapped_compiler(folder, body):
+    """A `cc` that runs some shell code, and then the real compiler."""
+    real = shutil.which("cc") or shutil.which("cc", path=Path(sys.base_prefix, "bin"))
+    path = folder / "cc"
+    path.write_text(f'#!/bin/sh\n{body}\nexec {real} "$@"\n')
+    path.chmod(0o755)
+    return str(path)
+
+
+@pytest.mark.parametrize(("how", "ranks"), [("whole", 1), ("early", 1), ("whole", 2)])
+def test_each_kernel_is_built_once_and_announced(gather, tmp_path, how, ranks):
+    log = tmp_path / "calls"
+    lines = gather(how, ranks, CC=wrapped_compiler(tmp_path, f'echo "$@" >> {log}'))
+    assert lines[0].startswith("compiling 3 kernels")
+    assert lines[-ranks:] == [VALUES] * ranks
+    assert log.read_text().count("-shared") == 3
+    assert not list(tmp_path.glob("cache/*/building-*"))
+
+
+def test_a_full_cache_is_silent_and_needs_no_compiler(gather, tmp_path):
+    compiler = wrapped_compiler(tmp_path, "")
+    gather(CC=compiler)
+    Path(compiler).unlink()
+    assert gather(CC=compiler) == [VALUES]
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_failed_compile_is_raised_on_every_rank(gather, ranks):
+    for line in gather("broken", ranks)[-ranks:]:
+        assert line.startswith("InputError: the C compiler") and "no-such-flag" in line
+
+
+@pytest.mark.parametrize(("compiler", "fault"), [("no-such-cc", "was not found"), ("false", "does not work")])
+def test_a_useless_compiler_is_named(gather, compiler, fault):
+    (line,) = gather(CC=compiler)
+    assert line.startswith(f"InputError: the C compiler {compiler!r} {fault}")
+
+
+def test_a_cc_that_is_clang_gets_no_flags_of_gcc(gather, tmp_path):
+    body = """case "$*" in
+    *-dM*) echo '#define __clang__ 1' ;;
+    *--param* | *-fno-tree-pre* | *-fexpensive* | *-fdisable*) exit 1 ;;
+    esac"""
+    assert gather(CC=wrapped_compiler(tmp_path, body))[-1] == VALUES
+
+
+@pytest.mark.skipif(not Path(sys.base_prefix, "conda-meta").is_dir(), reason="only conda brings a compiler")
+def test_conda_compiles_without_activation(gather, tmp_path, monkeypatch):
+    monkeypatch.delenv("CC", raising=False)
+    assert gather(PATH=str(tmp_path))[-1] == VALUES
