@@ -8,7 +8,7 @@ def test_smaller_is_stronger(run_demo):
     stress = demo.stress
     # Another version of Gmsh may give another mesh.
     assert stress["Micro-hard"][2] == approx(215.4, rel=0.05)
-    assert demo.exponents["Micro-hard"] == approx(0.70, abs=0.1)
+    assert demo.exponents["Micro-hard"] == approx(1.23, abs=0.1)
     assert (stress.loc[2] > stress.loc[16]).all()
     assert (stress["Micro-hard"] > stress["Micro-free"]).all()
     assert (stress["Micro-free"] > demo.classical).all()

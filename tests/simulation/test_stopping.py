@@ -46,11 +46,11 @@ class Own(Exception):
 for number, (target, error) in enumerate([
     ("solver.slip_block._inverted", np.linalg.LinAlgError("indefinite")),
     ("solver.slip_block._inverted", MemoryError("blocks")),
-    ("fem.dissipation.Dissipation.linearise", Own("fault", "tangent")),
-    ("fem.grains.Grains.cell_integrals", KeyError("cell")),
+    ("fem.terms.dissipation.Dissipation.linearise", Own("fault", "tangent")),
+    ("fem.terms.grains.Grains.cell_integrals", KeyError("cell")),
     ("fem.discrete_potential.resistance_of_pairs", ZeroDivisionError("resistance")),
     ("simulation.simulation.require_sound_laws", gb.InputError("law")),
-    ("results.vtk._write_piece", PermissionError(errno.EACCES, "denied", "piece")),
+    ("storage.vtk._write_piece", PermissionError(errno.EACCES, "denied", "piece")),
 ]):
     patch = mock.patch(f"gbfenics.{target}", side_effect=error)
     if MPI.COMM_WORLD.rank == 1:
@@ -82,7 +82,7 @@ def test_an_error_in_a_callback_keeps_its_type(tmp_path, monkeypatch):
     [
         (1, signal.SIGINT, "fem.discrete_potential Potential apply_tangent 40"),
         (1, signal.SIGTERM, "simulation.checkpoints Checkpoints _save_history 2"),
-        (2, signal.SIGINT, "results.recorder Recorder measure 3"),
+        (2, signal.SIGINT, "simulation.recording.recorder Recorder measure 3"),
         (2, signal.SIGTERM, "fem.discrete_potential Potential gradient 5"),
     ],
 )
@@ -98,7 +98,7 @@ def test_a_signal_gives_one_line_and_a_run_that_restarts(ranks, number, place, s
 
 def test_a_signal_during_the_setup_keeps_the_old_results(tmp_path):
     solve_sheet(tmp_path)
-    before, place = contents(tmp_path), ["fem.approximations", "Approximations", "elastic_matrix", 1]
+    before, place = contents(tmp_path), ["fem.preconditioning.approximations", "Approximations", "elastic_matrix", 1]
     arguments = run_arguments(tmp_path, "--overwrite", case=SHEET)
     assert launch(1, "-c", SIGNALLED, int(signal.SIGINT), *place, *arguments).returncode == 130
     assert contents(tmp_path) == before

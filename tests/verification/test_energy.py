@@ -8,6 +8,8 @@ import gbfenics as gb
 from gbfenics.fem.discrete_potential import Potential, Step
 from gbfenics.fem.model import Model
 from gbfenics.fem.spaces.subdomain import Subdomain
+from gbfenics.fem.spaces.unknowns import Unknowns
+from gbfenics.loading.applied import Loading
 from gbfenics.loading.resolved import Conditions
 from gbfenics.simulation.discretisation import discretise
 from verification.problems import boundary_laws, difference, fitted_order, four_grains, material, pull
@@ -28,7 +30,10 @@ def test_derivatives_match_finite_differences(metal, name, quadrature):
     model = Model(grains, [metal], np.zeros(4, dtype=int), LAWS[name], 1, quadrature, "accurate")
     load = pull(strain=None, stress=1e-3).fitted_to(grains)
     model, conditions = discretise(model, Conditions(load, grains), [1.0], 1)
-    potential = Potential(model, conditions, Subdomain(model.microstructure, MPI.COMM_SELF))
+    unknowns = Unknowns(
+        Subdomain(model.microstructure, MPI.COMM_SELF), model.displacement_degree, model.n_slips
+    )
+    potential = Potential(model, unknowns, Loading(conditions, unknowns, model))
     free = ~potential.fixed
     earlier, here, direction = 0.01 * random.normal(size=(3, potential.n_owned)) * free
     potential.state.totals[:], potential.state.accumulated[:] = earlier, 2 * np.abs(earlier)

@@ -1,4 +1,4 @@
-"""J for one step, as the sum of its terms. The variables are the increments of the unknowns."""
+"""J as a function of one distributed vector: the increments of the unknowns in a step."""
 
 from dataclasses import dataclass
 
@@ -8,15 +8,14 @@ from dolfinx import la
 from gbfenics.arrays import Floats
 from gbfenics.errors import located
 from gbfenics.fem.model import Model
-from gbfenics.fem.spaces.subdomain import Subdomain
+from gbfenics.fem.potential import potential
+from gbfenics.fem.regions import Faces, Term
 from gbfenics.fem.spaces.unknowns import Unknowns
 from gbfenics.fem.state import State
 from gbfenics.fem.terms.boundaries import Boundaries
+from gbfenics.fem.terms.dissipation import Dissipation
 from gbfenics.fem.terms.grains import Grains
-from gbfenics.fem.terms.integrals import Term
 from gbfenics.laws.boundary_resistance import resistance_of_pairs
-from gbfenics.loading.applied import Loading
-from gbfenics.loading.resolved import Conditions
 from gbfenics.parallel import together
 
 
@@ -32,10 +31,9 @@ class Step:
 class Potential:
     """Every method is collective. Arrays hold the owned entries; the fixed ones get no gradient."""
 
-    def __init__(self, model: Model, conditions: Conditions, subdomain: Subdomain) -> None:
-        self.model, self.subdomain, self.comm = model, subdomain, subdomain.comm
-        self.unknowns = unknowns = Unknowns(subdomain, model.displacement_degree, model.n_slips)
-        self.loading = Loading(conditions, unknowns, model)
+    def __init__(self, model: Model, unknowns: Unknowns, loading: Faces) -> None:
+        self.model, self.unknowns, self.loading = model, unknowns, loading
+        self.subdomain, self.comm = unknowns.subdomain, unknowns.subdomain.comm
         with together(self.comm):
             self._create_terms()
         self.is_quadratic = self.comm.allreduce(sum(not term.is_quadratic for term in self.terms)) == 0
@@ -43,8 +41,8 @@ class Potential:
         self._fixed_places = np.flatnonzero(self.loading.fixed)
         self._owned_fixed_places = np.flatnonzero(self.fixed)
         self._increment, self._in, self._out = (unknowns.create_vector() for _ in range(3))
-        self.state = State.at_rest(len(self._in.array), len(subdomain.facets))
-        self.internal_forces = np.zeros(unknowns.n_owned_displacements)
+        self.state = State.at_rest(len(self._in.array), len(self.subdomain.facets))
+        self.reactions = np.zeros(unknowns.n_owned_displacements)
         self._stored_energy = 0.0
         self._linearised_duration: float | None = None
 
@@ -64,9 +62,9 @@ class Potential:
         self.boundaries = None
         if len(subdomain.facets):
             self.boundaries = Boundaries(self.unknowns, model, self.resistances, self.misorientations_deg)
-        parts: list[Grains | Boundaries] = [*self.phases, *filter(None, [self.boundaries])]
-        self.energies = [energy for part in parts for energy in part.energies]
-        self.dissipations = [part.dissipation for part in parts if part.dissipation is not None]
+        terms = potential([*self.phases], [*filter(None, [self.boundaries])], self.loading)
+        self.energies, self.forces = terms.energies, terms.forces
+        self.dissipations: list[Dissipation] = terms.dissipations
         self.terms: list[Term] = [*self.energies, *self.dissipations]
 
     def start_step(self, step: Step, guess: Floats) -> None:
@@ -80,7 +78,7 @@ class Potential:
             phase.start_step(self.state.accumulated, self._increment.array, step.duration)
         if self.boundaries is not None:
             self.boundaries.start_step(step.duration, step.smoothing)
-        self._applied_forces = self.loading.applied_forces(step.end)
+        self._applied_forces = self.forces(step.end)
         self._prescribed = (self.loading.prescribed(step.end) - self.state.totals)[self._owned_fixed_places]
         guess[self._owned_fixed_places] = self._prescribed
 
@@ -96,7 +94,7 @@ class Potential:
                 dissipation.move_to(self._increment.array)
 
     def value(self) -> float:
-        work = self._applied_forces @ self._increment.array[: len(self._applied_forces)]
+        work = self._applied_forces @ self._increment.array
         with together(self.comm):
             value = sum(term.value() for term in self.terms)
         return float(self.comm.allreduce(value - work))
@@ -107,7 +105,7 @@ class Potential:
         return max(self.state.peak_energy, self._stored_energy)
 
     def gradient(self, out: Floats) -> None:
-        self._out.array[:] = 0
+        np.negative(self._applied_forces, out=self._out.array)
         with together(self.comm):
             for term in self.terms:
                 term.add_gradient(self._out.array)
@@ -115,8 +113,7 @@ class Potential:
         self._stored_energy = self.comm.allreduce(stored)
         self._out.scatter_reverse(la.InsertMode.add)
         out[:] = self._out.array[: self.n_owned]
-        self.internal_forces[:] = out[: len(self.internal_forces)]
-        out[: len(self.internal_forces)] -= self._applied_forces
+        self.reactions[:] = out[: len(self.reactions)]
         out[self._owned_fixed_places] = 0
 
     def linearise(self) -> bool:

@@ -12,11 +12,6 @@ from gbfenics.errors import InputError, finite_array, require_number
 from gbfenics.laws.points import Expr, MaterialPoint, to_voigt
 
 
-def elastic_energy(stiffness: Expr, strain: Expr) -> Expr:
-    """Both in Voigt's notation."""
-    return ufl.dot(strain, stiffness * strain) / 2
-
-
 class Elasticity(ABC):
     """A stiffness in crystal axes, which turns with each grain."""
 
@@ -26,7 +21,8 @@ class Elasticity(ABC):
         """The 6 × 6 stiffness, in the order 11, 22, 33, 23, 13, 12, for engineering shear strains."""
 
     def energy(self, point: MaterialPoint) -> Expr:
-        return elastic_energy(point.constant(self.matrix), to_voigt(point.elastic_strain))
+        strain = to_voigt(point.elastic_strain)
+        return ufl.dot(strain, point.constant(self.matrix) * strain) / 2
 
     def isotropic_average(self) -> tuple[float, float]:
         """Shear modulus and Poisson's ratio from Hill's average; exact for an isotropic solid."""

@@ -88,6 +88,21 @@ class MaterialPoint:
 
 
 @dataclass(frozen=True)
+class Increment:
+    """What dissipates at a point in one step.
+
+    Attributes:
+        sizes: The norm of the increment of each slip, or of each measure of a boundary.
+        total: Their sum; None where no law needs it.
+    """
+
+    sizes: list[Expr]
+    total: Expr | None
+    duration: Expr
+    constant: MakeConstant
+
+
+@dataclass(frozen=True)
 class BoundarySide:
     """One grain at a boundary: its n slips, and its s and m as n × 3 rows in sample axes.
 

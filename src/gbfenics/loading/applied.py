@@ -1,18 +1,21 @@
 """Conditions as they act on one rank's unknowns: fixed values and tractions."""
 
+from collections.abc import Callable
+
 import numpy as np
-import ufl
 from dolfinx import fem, la
 
 from gbfenics.arrays import Flags, Floats, Integers
 from gbfenics.fem.assembly.compiler import compile_form
 from gbfenics.fem.assembly.patch import Patch
 from gbfenics.fem.model import Model
+from gbfenics.fem.potential import variation
+from gbfenics.fem.regions import Forces
 from gbfenics.fem.spaces.unknowns import Unknowns
 from gbfenics.laws.boundary import MicroHard
+from gbfenics.laws.points import Expr
 from gbfenics.loading.resolved import Conditions, Placed
 from gbfenics.microstructure.faces import FACET_CORNERS, FACET_TYPES, Face
-from gbfenics.parallel import together
 
 
 class Loading:
@@ -24,7 +27,6 @@ class Loading:
         self._displacements = [
             (placed.condition, self.dofs_on(placed)) for placed in conditions.displacements
         ]
-        self._tractions = [(placed.condition, self._nodal_forces(placed)) for placed in conditions.tractions]
         self.fixed = self._fixed_slips(conditions, model)
         for condition, dofs in self._displacements:
             self.fixed[dofs[:, list(condition.components)]] = True
@@ -57,26 +59,31 @@ class Loading:
         marks.scatter_forward()
         return marks.array > 0
 
-    def _nodal_forces(self, placed: Placed) -> Floats:
-        """The derivative of ∫ t·u, on the owned displacements."""
+    def load(self, work: Callable[[Expr, Expr], Expr]) -> Forces:
+        """Not collective."""
+        parts = [(placed.condition, self._nodal_forces(placed, work)) for placed in self.conditions.tractions]
+
+        def forces(time: float) -> Floats:
+            scaled = (self._load.factor(condition, time) * values for condition, values in parts)
+            return sum(scaled, np.zeros(len(self.fixed)))
+
+        return forces
+
+    def _nodal_forces(self, placed: Placed, work: Callable[[Expr, Expr], Expr]) -> Floats:
         unknowns, subdomain = self._unknowns, self._unknowns.subdomain
         cells = placed.region.facet_numbers // len(FACET_CORNERS[subdomain.microstructure.cell_type])
-        facets = placed.region.facets[np.isin(cells, subdomain.cells)]
-        forces = unknowns.create_vector()
-        with together(subdomain.comm):
-            if len(facets):
-                vertices, corners = np.unique(facets, return_inverse=True)
-                patch = Patch(self._facet_type, subdomain.coordinates(vertices), corners)
-                places = unknowns.displacement_dofs_of(facets, self._facet_type)
-                space = patch.blocked_space(unknowns.degree, places)
-                u = fem.Function(space.functions)
-                traction = patch.constant([placed.condition.components.get(k, 0) for k in range(len(u))])
-                work = ufl.dot(traction, u) * patch.measure(patch.gauss_rule())
-                space.scatter_add(
-                    fem.assemble_vector(compile_form(ufl.derivative(work, u))).array, forces.array
-                )
-        forces.scatter_reverse(la.InsertMode.add)
-        return forces.array[: unknowns.n_owned_displacements].copy()
+        facets, forces = placed.region.facets[np.isin(cells, subdomain.cells)], np.zeros(len(self.fixed))
+        if len(facets):
+            vertices, corners = np.unique(facets, return_inverse=True)
+            patch = Patch(self._facet_type, subdomain.coordinates(vertices), corners)
+            space = patch.blocked_space(
+                unknowns.degree, unknowns.displacement_dofs_of(facets, self._facet_type)
+            )
+            u = fem.Function(space.functions)
+            traction = patch.constant([placed.condition.components.get(k, 0) for k in range(len(u))])
+            form = variation(work(traction, u) * patch.measure(patch.gauss_rule()), u)
+            space.scatter_add(fem.assemble_vector(compile_form(form)).array, forces)
+        return forces
 
     def prescribed(self, time: float) -> Floats:
         """A local array with the value of every fixed entry."""
@@ -85,9 +92,3 @@ class Loading:
             for axis, value in condition.components.items():
                 values[dofs[:, axis]] = value * self._load.factor(condition, time)
         return values
-
-    def applied_forces(self, time: float) -> Floats:
-        total = np.zeros(self._unknowns.n_owned_displacements)
-        for condition, forces in self._tractions:
-            total += self._load.factor(condition, time) * forces
-        return total

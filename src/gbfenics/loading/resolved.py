@@ -12,8 +12,9 @@ import numpy as np
 from gbfenics.arrays import Floats, Integers
 from gbfenics.errors import InputError, located, require_choice
 from gbfenics.loading.described import AXES, Condition, Load, Pin
-from gbfenics.loading.rigid_body import Body, label_bodies
+from gbfenics.loading.rigid_body import Body
 from gbfenics.loading.surface import nodal_areas
+from gbfenics.microstructure.bodies import label_bodies
 from gbfenics.microstructure.faces import Face, find_face
 from gbfenics.microstructure.polycrystal import Microstructure
 from gbfenics.microstructure.remeshing.descent import Descent
@@ -140,7 +141,7 @@ class Conditions:
     def _stop_rigid_motion(self, pins: list[Placed]) -> None:
         """Adds just the components of the pins that are needed, so that none can carry a load."""
         microstructure = self._microstructure
-        n_bodies, labels = label_bodies(microstructure)
+        n_bodies, labels = label_bodies(microstructure.cells, len(microstructure.points))
         held = [self._held_vertices(axis) for axis in range(microstructure.dimension)]
         for label in range(n_bodies):
             body = Body(microstructure.points, labels == label, held)

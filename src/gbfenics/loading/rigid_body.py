@@ -1,21 +1,10 @@
 """The rigid-body motions that a load's conditions leave free."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from gbfenics.arrays import Flags, Floats, Integers
 from gbfenics.loading.described import AXES
-from gbfenics.microstructure.polycrystal import Microstructure
-
-
-def rigid_motions(points: Floats) -> Floats:
-    """Shape (points, components, motions): the translations, then the rotations."""
-    dimension = points.shape[1]
-    translations = np.broadcast_to(np.eye(dimension), (len(points), dimension, dimension))
-    if dimension == 2:
-        return np.concatenate([translations, (points[:, ::-1] * [-1, 1])[:, :, None]], axis=2)
-    return np.concatenate([translations, np.cross(np.eye(3), points[:, None]).mT], axis=2)
+from gbfenics.microstructure.bodies import rigid_motions
 
 
 class Body:
@@ -51,11 +40,3 @@ class Body:
         slides = [AXES[axis] for axis in range(dimension) if motions[axis] @ motions[axis] > 1 - 1e-6]
         turn = AXES[np.abs(motions[3:, 0]).argmax()] if dimension == 3 else "z"
         return f"slide along {', '.join(slides)}" if slides else f"turn about {turn}"
-
-
-def label_bodies(microstructure: Microstructure) -> tuple[int, Integers]:
-    """Their number, and the body of each vertex."""
-    cells, count = microstructure.cells.astype(np.int32), len(microstructure.points)
-    first, others = np.repeat(cells[:, 0], cells.shape[1] - 1), cells[:, 1:].ravel()
-    links = sparse.coo_array((np.ones(len(first), dtype=bool), (first, others)), shape=(count, count))
-    return connected_components(links, directed=False)

@@ -21,6 +21,8 @@ from gbfenics.errors import ConvergenceError, InputError, located
 from gbfenics.fem.discrete_potential import Potential
 from gbfenics.fem.model import Model
 from gbfenics.fem.spaces.subdomain import Subdomain
+from gbfenics.fem.spaces.unknowns import Unknowns
+from gbfenics.loading.applied import Loading
 from gbfenics.loading.resolved import Conditions
 from gbfenics.parallel import is_shared, together
 from gbfenics.simulation import folder
@@ -63,11 +65,14 @@ class Run:
             with together(comm):
                 problem = describe(model, conditions, solver)
             _require_same_everywhere(problem, comm)
-            self._potential = potential = Potential(model, conditions, Subdomain(model.microstructure, comm))
-            self._recorder = Recorder(directory, potential, output)
+            unknowns = Unknowns(
+                Subdomain(model.microstructure, comm), model.displacement_degree, model.n_slips
+            )
+            loading = Loading(conditions, unknowns, model)
+            self._potential = potential = Potential(model, unknowns, loading)
+            self._recorder = Recorder(directory, potential, loading, output)
             self._checkpoints = Checkpoints(directory, potential)
             self._problem = json.loads(json.dumps(with_resistances(problem, potential.resistances)))
-        unknowns = potential.unknowns
         n_slips = model.grain_slip_counts[unknowns.slip_grains[: unknowns.slip_nodes.n_owned]].sum()
         self._n_unknowns = comm.allreduce(unknowns.n_owned_displacements + int(n_slips))
         self._lines = [line.name for line in output.lines]

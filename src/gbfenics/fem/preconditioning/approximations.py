@@ -10,8 +10,8 @@ from gbfenics.arrays import Floats, Integers
 from gbfenics.fem.discrete_potential import Potential
 from gbfenics.fem.preconditioning.gradient_stiffness import GradientStiffness
 from gbfenics.fem.preconditioning.vertex_tiles import VertexTiles
-from gbfenics.fem.terms.integrals import Term
-from gbfenics.loading.rigid_body import rigid_motions
+from gbfenics.fem.regions import Term
+from gbfenics.microstructure.bodies import rigid_motions
 from gbfenics.parallel import together
 
 

@@ -7,10 +7,10 @@ from dolfinx import la
 from scipy import sparse
 
 from gbfenics.arrays import Floats, Integers
+from gbfenics.fem.regions import Term
 from gbfenics.fem.spaces.numbering import Numbering
 from gbfenics.fem.spaces.unknowns import Unknowns
 from gbfenics.fem.terms.boundaries import Boundaries
-from gbfenics.fem.terms.integrals import Term
 from gbfenics.parallel import together
 
 

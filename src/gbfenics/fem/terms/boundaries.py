@@ -8,9 +8,10 @@ from gbfenics.arrays import Floats
 from gbfenics.crystal.lattices import SlipSystems
 from gbfenics.fem.assembly.patch import CellIntegrals, Patch
 from gbfenics.fem.model import Model
+from gbfenics.fem.regions import BoundaryDissipation, BoundaryEnergy, Term
 from gbfenics.fem.spaces.unknowns import Unknowns
 from gbfenics.fem.terms.dissipation import Dissipation
-from gbfenics.fem.terms.integrals import DIAGONAL_SHARE, Energy, SlipLayout, Term
+from gbfenics.fem.terms.integrals import DIAGONAL_SHARE, Energy, SlipLayout
 from gbfenics.laws.flow import flow_factor
 from gbfenics.laws.points import BoundaryPoint, BoundarySide, Expr
 from gbfenics.microstructure.faces import FACET_TYPES
@@ -28,7 +29,6 @@ class Boundaries:
     Attributes:
         slip_nodes: For each node of the patch, the slip nodes of sides A and B.
         normals, systems, misorientation_deg: For each facet.
-        energies, dissipation: The terms that the law has.
     """
 
     def __init__(self, unknowns: Unknowns, model: Model, resistances: Floats, angles_deg: Floats) -> None:
@@ -66,18 +66,9 @@ class Boundaries:
         self._layout = SlipLayout(dofs, self.slip_nodes)
 
         self._total = fem.Function(self._space.functions)
-        point = self._point(self._total)
-        reported = {"area": ufl.as_ufl(1.0), "burgers_norm": ufl.sqrt(ufl.inner(*[point.burgers_tensor] * 2))}
-        self.energies: list[Term] = []
+        self._is_nodal = model.dissipation_quadrature == "nodal"
         self.dissipation: Dissipation | None = None
         self._dissipated: CellIntegrals | None = None
-        if (density := law.energy(point)) is not None:
-            self.energies, reported["boundary_energy"] = [self._energy_term()], density
-        if law.each_slip_dissipates or law.measure(point) is not None:
-            self.dissipation = self._dissipation_term(model.dissipation_quadrature)
-        self._integrals = CellIntegrals(
-            patch, patch.gauss_rule(), {name: self._area_share * value for name, value in reported.items()}
-        )
 
     def _point(self, slips: Expr) -> BoundaryPoint:
         a, b = (
@@ -88,36 +79,44 @@ class Boundaries:
         )
         return BoundaryPoint(a, b, self._normal, self._angle, self.patch.constant, self._tables)
 
-    def _energy_term(self) -> Energy:
-        area = self.patch.measure(self.patch.gauss_rule())
-        return Energy(
+    def store(self, density: BoundaryEnergy) -> list[Term]:
+        patch, point = self.patch, self._point(self._total)
+        reported = {"area": ufl.as_ufl(1.0), "burgers_norm": ufl.sqrt(ufl.inner(*[point.burgers_tensor] * 2))}
+        if (energy := density(self._law, point)) is not None:
+            reported["boundary_energy"] = energy
+        self._integrals = CellIntegrals(
+            patch, patch.gauss_rule(), {name: self._area_share * value for name, value in reported.items()}
+        )
+        if energy is None:
+            return []
+        area = patch.measure(patch.gauss_rule())
+        term = Energy(
             self._space,
-            lambda slips: self._area_share * self._law.energy(self._point(slips)) * area,
+            lambda slips: self._area_share * density(self._law, self._point(slips)) * area,
             self._layout,
             is_quadratic=self._law.has_quadratic_energy,
-            diagonal_share=DIAGONAL_SHARE[self.patch.cell_type],
+            diagonal_share=DIAGONAL_SHARE[patch.cell_type],
         )
+        return [term]
 
-    def _dissipation_term(self, quadrature: str) -> Dissipation:
-        law, patch, nodal = self._law, self.patch, quadrature == "nodal"
+    def dissipate(self, density: BoundaryDissipation) -> list[Dissipation]:
+        law, patch, nodal = self._law, self.patch, self._is_nodal
+        if not law.each_slip_dissipates and law.measure(self._point(self._total)) is None:
+            return []
         rule = patch.vertex_rule() if nodal else patch.gauss_rule()
         resistance = self._area_share * ufl.min_value(self._resistance, self._largest_resistance)
-
-        def potentials(sizes: list[Expr], _: Expr, duration: Expr) -> list[Expr]:
-            return [duration * resistance * law.potential(size / duration, patch.constant) for size in sizes]
-
-        term = Dissipation(
+        self.dissipation = term = Dissipation(
             patch,
             rule,
             self._space,
             self._layout,
             None if law.each_slip_dissipates else lambda slips: law.measure(self._point(slips)),
-            potentials,
+            lambda step: density(law, resistance, step),
             is_quadratic=law.has_quadratic_dissipation,
             diagonal_share=1.0 if nodal else DIAGONAL_SHARE[patch.cell_type],
         )
         self._dissipated = CellIntegrals(patch, rule, {"dissipation": term.density})
-        return term
+        return [term]
 
     def start_step(self, duration: float, smoothing: float) -> None:
         if self.dissipation is not None:

@@ -10,8 +10,9 @@ from gbfenics.arrays import Floats
 from gbfenics.fem.assembly.assembler import Assembler
 from gbfenics.fem.assembly.compiler import FAST
 from gbfenics.fem.assembly.patch import Patch, PointValues, Rule, Space
+from gbfenics.fem.potential import variation
 from gbfenics.fem.terms.integrals import Integral, SlipLayout
-from gbfenics.laws.points import Expr
+from gbfenics.laws.points import Expr, Increment
 
 # Keeps the tangent definite where a rate-independent law has no curvature at all.
 LEAST_CURVATURE = 1e-10
@@ -31,8 +32,8 @@ class Dissipation(Integral):
 
     Args:
         measure: From slip increments to one tensor M; None makes each slip a measure of its own.
-        potentials: From the list of norms a, their sum and the step's duration to the list of densities D.
-        uses_total: Whether they need that sum; they get None otherwise.
+        potentials: From the norms a to the list of densities D.
+        uses_total: Whether they need the sum of the norms.
     """
 
     def __init__(
@@ -42,7 +43,7 @@ class Dissipation(Integral):
         space: Space,
         slips: SlipLayout,
         measure: Callable[[Expr], Expr] | None,
-        potentials: Callable[[list[Expr], Expr | None, Expr], list[Expr]],
+        potentials: Callable[[Increment], list[Expr]],
         *,
         is_quadratic: bool,
         diagonal_share: float,
@@ -55,10 +56,10 @@ class Dissipation(Integral):
         squares = [ufl.inner(m, m) for m in measures]
         roots = [ufl.sqrt(square + self._smoothing**2) for square in squares]
         norms, total = [*map(ufl.variable, roots)], ufl.variable(sum(roots)) if uses_total else None
-        densities = potentials(norms, total, self._duration)
+        densities = potentials(Increment(norms, total, self._duration, patch.constant))
         functional = sum(densities) * patch.measure(rule)
         self._value = Assembler(functional, self.field)
-        self._residual = Assembler(ufl.derivative(functional, self.field, self._test), self.field)
+        self._residual = Assembler(variation(functional, self.field, self._test), self.field)
 
         slopes = [ufl.diff(density, a) for density, a in zip(densities, norms, strict=True)]
         curvatures = [ufl.diff(slope, a) for slope, a in zip(slopes, norms, strict=True)]

@@ -1,6 +1,5 @@
 """The terms of J inside the grains of one phase."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -8,19 +7,21 @@ import ufl
 from dolfinx import fem
 from scipy import sparse
 
-from gbfenics.arrays import Flags, Floats, Integers
+from gbfenics.arrays import Floats, Integers
 from gbfenics.crystal.lattices import BCC, FCC, Lattice
 from gbfenics.fem.assembly.compiler import compile_form
 from gbfenics.fem.assembly.patch import CellIntegrals, Patch
 from gbfenics.fem.model import Model
+from gbfenics.fem.potential import variation
+from gbfenics.fem.regions import GrainDissipation, GrainEnergy, Placed, Term
 from gbfenics.fem.spaces.unknowns import Unknowns
 from gbfenics.fem.terms.anchor import Anchor
 from gbfenics.fem.terms.dissipation import Dissipation
-from gbfenics.fem.terms.integrals import DIAGONAL_SHARE, Energy, GradientEnergy, Placed, SlipLayout, Term
+from gbfenics.fem.terms.integrals import DIAGONAL_SHARE, Energy, GradientEnergy, SlipLayout
 from gbfenics.fem.terms.modal_energy import ModalEnergy, Nodes
 from gbfenics.fem.terms.strain_modes import strain_modes
 from gbfenics.laws.material import Material
-from gbfenics.laws.points import Expr, MakeConstant, MaterialPoint, literal
+from gbfenics.laws.points import Expr, Increment, MakeConstant, MaterialPoint, literal
 
 # The order of ParaView's symmetric tensors.
 TENSOR_COMPONENTS = {"xx": (0, 0), "yy": (1, 1), "zz": (2, 2), "xy": (0, 1), "yz": (1, 2), "xz": (0, 2)}
@@ -71,14 +72,19 @@ class Grains:
         self._totals = fem.Function(self._space.functions)
         self._gradient_matrix: Placed | None = None
         self._modal: ModalEnergy | None = None
-        self.energies: list[Term]
-        if model.uses_strain_modes:
-            self._modal = self._modal_term(turns, model.in_layers(own_cells))
-            self.energies = [self._modal, *self._defect_terms()]
+        self._model, self._turns, self._in_layers = model, turns, model.in_layers(own_cells)
+
+    def store(self, elastic: GrainEnergy, defect: GrainEnergy) -> list[Term]:
+        self._densities = {"elastic_energy": elastic}
+        if self.material.defect_energy is not None:
+            self._densities["defect_energy"] = defect
+        if self._model.uses_strain_modes:
+            self._modal = self._modal_term(elastic)
+            terms = [self._modal, *self._defect_terms(defect)]
         else:
-            self.energies = [self._integral(self._stored_energy)]
-        self.dissipation = self._dissipation_term(model.dissipation_quadrature)
+            terms = [self._integral(elastic, defect)]
         self._integrals = CellIntegrals(self.patch, self._rule, self._reported())
+        return terms
 
     def _by_node(self, cell_dofs: Integers) -> Integers:
         """From the linear dofs of each cell to those of each node."""
@@ -119,42 +125,44 @@ class Grains:
         """As the defect energy sees it."""
         return ufl.grad(slip) if self._gradient_map is None else ufl.dot(ufl.grad(slip), self._gradient_map.T)
 
-    def _stored_energy(self, field: Expr) -> Expr:
-        return sum(self.material.energies(self._field_point(field)).values())
+    def _integral(self, *densities: GrainEnergy) -> Energy:
+        def functional(field: Expr) -> ufl.Form:
+            point = self._field_point(field)
+            return sum(density(self.material, point) for density in densities) * self._dx
 
-    def _integral(self, density: Callable[[Expr], Expr]) -> Energy:
         first_slip = self._displacement_places[0].size
         slip_dofs = self._by_node(self.patch.dofs(self._space.functions)[:, first_slip:])
         return Energy(
             self._space,
-            lambda field: density(field) * self._dx,
+            functional,
             SlipLayout(slip_dofs[:, None], self.slip_nodes[:, None]),
             is_quadratic=self.material.has_quadratic_energy,
             diagonal_share=DIAGONAL_SHARE[self.patch.cell_type],
         )
 
-    def _modal_term(self, turns: Floats, in_layers: Flags) -> ModalEnergy:
+    def _modal_term(self, density: GrainEnergy) -> ModalEnergy:
         patch = self.patch
         return ModalEnergy(
-            strain_modes(patch, self._degree, in_layers),
+            strain_modes(patch, self._degree, self._in_layers),
             Nodes(patch.dofs(fem.functionspace(patch.mesh, ("P", self._degree))), self._displacement_places),
             Nodes(patch.cells, self._slip_places[patch.cells].transpose(0, 2, 1)),
             self.slip_nodes,
-            turns,
+            self._turns,
             self.material.elasticity,
             lambda strain, slip, constant: self._point(strain, slip, ufl.zero(len(slip), 3), constant),
+            lambda point: density(self.material, point),
         )
 
-    def _defect_terms(self) -> list[Term]:
-        if (law := self.material.defect_energy) is None:
+    def _defect_terms(self, density: GrainEnergy) -> list[Term]:
+        if self.material.defect_energy is None:
             return []
         if self.material.has_quadratic_energy:
             return [GradientEnergy(*self.gradient_matrix())]
-        return [self._integral(lambda field: law.energy(self._field_point(field)))]
+        return [self._integral(density)]
 
-    def _dissipation_term(self, quadrature: str) -> Dissipation:
+    def dissipate(self, density: GrainDissipation) -> list[Dissipation]:
         n_slips = self.material.lattice.n_systems
-        if quadrature == "nodal":
+        if self._model.dissipation_quadrature == "nodal":
             patch = Patch.of_points(self.patch.n_nodes)
             rule, share, weight = patch.gauss_rule(0), 1.0, patch.cell_data(self.node_volumes)
             space = patch.space([0] * n_slips, self._slip_places)
@@ -170,21 +178,19 @@ class Grains:
         )
         self._anchor = Anchor(material, patch, space) if is_concave else None
 
-        def potentials(slips: list[Expr], total: Expr | None, duration: Expr) -> list[Expr]:
+        def potentials(step: Increment) -> list[Expr]:
             accumulated = [self._accumulated[k] for k in range(n_slips)]
-            resistances = material.mean_resistances(accumulated, slips, total, patch.constant)
-            densities = [
-                weight * duration * resistance * material.flow.potential(slip / duration, patch.constant)
-                for resistance, slip in zip(resistances, slips, strict=True)
-            ]
-            if self._anchor is None:
-                return densities
-            pulls = self._anchor.densities(slips, material.hardening_slopes(accumulated, patch.constant))
-            return [density + weight * pull for density, pull in zip(densities, pulls, strict=True)]
+            densities = density(material, accumulated, step)
+            if self._anchor is not None:
+                pulls = self._anchor.densities(
+                    step.sizes, material.hardening_slopes(accumulated, patch.constant)
+                )
+                densities = [own + pull for own, pull in zip(densities, pulls, strict=True)]
+            return [weight * own for own in densities]
 
         layout = SlipLayout(dofs[:, None], self.slip_nodes[:, None])
         quadratic = self.material.has_quadratic_dissipation
-        return Dissipation(
+        self.dissipation = Dissipation(
             patch,
             rule,
             space,
@@ -195,6 +201,7 @@ class Grains:
             diagonal_share=share,
             uses_total=self.material.has_latent_hardening,
         )
+        return [self.dissipation]
 
     def start_step(self, accumulated: Floats, guess: Floats, duration: float) -> None:
         if self._anchor is not None:
@@ -220,7 +227,8 @@ class Grains:
         distortion, slip = self._distortion(self._totals), self._slip(self._totals)
         strain = ufl.variable(ufl.sym(distortion))
         point = self._point(strain, slip, ufl.grad(slip))
-        energies = self.material.energies(replace(point, slip_gradient=self._gradient(slip)))
+        seen = replace(point, slip_gradient=self._gradient(slip))
+        energies = {name: density(self.material, seen) for name, density in self._densities.items()}
         spin = ufl.skew(distortion - point.plastic_distortion)
 
         def in_sample_axes(tensor: Expr) -> Expr:
@@ -244,8 +252,8 @@ class Grains:
         space = self.patch.blocked_space(self._degree, self._displacement_places)
         u, n_slips = fem.Function(space.functions), self.material.lattice.n_systems
         point = self._point(ufl.sym(self._distortion(u)), ufl.zero(n_slips), ufl.zero(n_slips, 3))
-        energy = self.material.elasticity.energy(point) * self._dx
-        matrix = fem.assemble_matrix(compile_form(ufl.derivative(ufl.derivative(energy, u), u)))
+        energy = self._densities["elastic_energy"](self.material, point) * self._dx
+        matrix = fem.assemble_matrix(compile_form(variation(variation(energy, u), u)))
         return sparse.csr_array(matrix.to_scipy()), space.places
 
     def gradient_matrix(self, totals: Floats | None = None) -> Placed:
@@ -255,9 +263,10 @@ class Grains:
             change, point = fem.Function(self._scalars), self._field_point(self._totals)
             gradient = point.slip_gradient + ufl.outer(self._system, self._gradient(change))
             energy = (
-                self.material.energies(replace(point, slip_gradient=gradient))["defect_energy"] * self._dx
+                self._densities["defect_energy"](self.material, replace(point, slip_gradient=gradient))
+                * self._dx
             )
-            self._gradient_form = compile_form(ufl.derivative(ufl.derivative(energy, change), change))
+            self._gradient_form = compile_form(variation(variation(energy, change), change))
         elif self.material.has_quadratic_energy:
             return self._gradient_matrix
         if totals is not None:

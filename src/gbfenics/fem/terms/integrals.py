@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 import ufl
@@ -15,6 +14,8 @@ from gbfenics.arrays import Floats, Integers
 from gbfenics.fem.assembly.assembler import Assembler
 from gbfenics.fem.assembly.compiler import FAST, UNOPTIMISED, UNROLLED, compile_form
 from gbfenics.fem.assembly.patch import Space
+from gbfenics.fem.potential import variation
+from gbfenics.fem.regions import Placed
 
 # ∫φ²/∫φ for a linear shape function: the diagonal of a mass matrix over its row sum.
 DIAGONAL_SHARE = {
@@ -40,30 +41,6 @@ class SlipLayout:
 
     dofs: Integers
     nodes: Integers
-
-
-type Placed = tuple[sparse.csr_array, Integers]
-"""A matrix, and the place of each of its rows in the local array of unknowns."""
-
-
-class Term(Protocol):
-    """A summand of J. Arrays are local ones, ghosts included.
-
-    Attributes:
-        is_quadratic: The tangent is the same in every state.
-        slip_nodes: A row for each of `nodal_blocks`, with the slip nodes that it couples.
-    """
-
-    is_quadratic: bool
-    slip_nodes: Integers
-
-    def move_to(self, unknowns: Floats) -> None: ...
-    def value(self) -> float: ...
-    def add_gradient(self, out: Floats) -> None: ...
-    def linearise(self) -> None: ...
-    def add_tangent_product(self, direction: Floats, out: Floats) -> None: ...
-    def nodal_blocks(self) -> Floats: ...
-    def assembled_tangent(self) -> list[Placed]: ...
 
 
 class Integral:
@@ -136,7 +113,7 @@ class Integral:
 
     @cached_property
     def _matrix_form(self) -> fem.Form:
-        return compile_form(ufl.derivative(self._action, self._direction), UNOPTIMISED)
+        return compile_form(variation(self._action, self._direction), UNOPTIMISED)
 
 
 class Energy(Integral):
@@ -153,14 +130,14 @@ class Energy(Integral):
     ) -> None:
         super().__init__(space, slips, is_quadratic=is_quadratic, diagonal_share=diagonal_share)
         energy = functional(self.field)
-        residual = ufl.derivative(energy, self.field, self._test)
+        residual = variation(energy, self.field, self._test)
         flags = self._linear_kernel_flags if is_quadratic else FAST
         self._residual = Assembler(residual, self.field, flags)
         if is_quadratic:
             # The residual is linear, so its kernel serves as the tangent, and gives the value too.
-            self._action = ufl.derivative(functional(self._direction), self._direction, self._test)
+            self._action = variation(functional(self._direction), self._direction, self._test)
         else:
-            self._action = ufl.derivative(residual, self.field, self._direction)
+            self._action = variation(residual, self.field, self._direction)
             self._value = Assembler(energy, self.field)
         self._tangent = Assembler(self._action, self._direction, flags)
         self._gradient_point = np.full(len(space.places), np.nan)

@@ -11,9 +11,10 @@ from scipy import sparse
 from gbfenics.arrays import Floats, Integers
 from gbfenics.fem.assembly.compiler import FAST, compile_form
 from gbfenics.fem.assembly.patch import Patch
-from gbfenics.fem.terms.integrals import Placed, QuadraticEnergy
+from gbfenics.fem.regions import Placed
+from gbfenics.fem.terms.integrals import QuadraticEnergy
 from gbfenics.fem.terms.strain_modes import StrainModes
-from gbfenics.laws.elasticity import Elasticity, elastic_energy
+from gbfenics.laws.elasticity import Elasticity
 from gbfenics.laws.points import Expr, MakeConstant, MaterialPoint, to_voigt
 
 # A mode's variables are three rows of ∇u transposed, the twist, and then the slips.
@@ -48,6 +49,7 @@ class ModalEnergy(QuadraticEnergy):
     Args:
         turns: The orientation of each cell.
         point: From strain, slips and a maker of constants to the point that the law is given.
+        density: W.
         slip_nodes: For each node of `slips`.
     """
 
@@ -60,6 +62,7 @@ class ModalEnergy(QuadraticEnergy):
         turns: Floats,
         elasticity: Elasticity,
         point: MakePoint,
+        density: Callable[[MaterialPoint], Expr],
     ) -> None:
         self.slip_nodes, self._u, self._slips = slip_nodes[:, None], displacements, slips
         n_modes = modes.values.shape[1]
@@ -74,7 +77,7 @@ class ModalEnergy(QuadraticEnergy):
         self._turns = np.empty((*displacements.places.shape, 3))
         self._turns[displacements.cells] = turns[:, None, : displacements.places.shape[1]]
 
-        self._residual = compile_form(self._derivative(modes, elasticity, point), FAST)
+        self._residual = compile_form(self._derivative(modes, elasticity, point, density), FAST)
 
         self._field.x.array[:] = np.inf
         self._packed = fem.pack_coefficients(self._residual)
@@ -92,7 +95,13 @@ class ModalEnergy(QuadraticEnergy):
         weights = np.sqrt(modes.volumes)[:, None, None] * modes.checkerboards
         self._checkerboards = slips.weigh(weights, np.arange(len(weights)))
 
-    def _derivative(self, modes: StrainModes, elasticity: Elasticity, point: MakePoint) -> ufl.Form:
+    def _derivative(
+        self,
+        modes: StrainModes,
+        elasticity: Elasticity,
+        point: MakePoint,
+        energy: Callable[[MaterialPoint], Expr],
+    ) -> ufl.Form:
         """By the chain rule, which takes a fifth of the operations of `ufl.derivative`."""
         patch = self._patch
 
@@ -107,9 +116,11 @@ class ModalEnergy(QuadraticEnergy):
             # The relief minimises W, so it drops out of the derivative.
             strain += self._relief(modes.normals.reshape(-1, 3), elasticity, strain)
         variables = ufl.variable(strain), ufl.variable(twist)
-        stiffness = patch.constant(elasticity.matrix)
+        e = variables[0]
+        upper = ufl.as_matrix([[e[0], e[5], e[4]], [0, e[1], e[3]], [0, 0, e[2]]])
+        unslipped = point(upper, ufl.zero(len(self._field) - N_MOTIONS), patch.constant)
         shear_modulus = patch.constant(elasticity.isotropic_average()[0])
-        density = elastic_energy(stiffness, variables[0]) + shear_modulus * ufl.dot(*[variables[1]] * 2) / 2
+        density = energy(unslipped) + shear_modulus * ufl.dot(*[variables[1]] * 2) / 2
         changes = strain_and_twist(ufl.TestFunction(self._field.function_space))
         action = sum(ufl.dot(ufl.diff(density, x), dx) for x, dx in zip(variables, changes, strict=True))
         volume = patch.cell_data(modes.volumes.repeat(modes.values.shape[1]))

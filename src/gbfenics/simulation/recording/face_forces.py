@@ -7,6 +7,7 @@ from dolfinx import la
 
 from gbfenics.arrays import Floats, Integers
 from gbfenics.fem.discrete_potential import Potential
+from gbfenics.loading.applied import Loading
 from gbfenics.loading.described import AXES
 from gbfenics.loading.resolved import Placed
 from gbfenics.loading.surface import nodal_areas, part_in, union
@@ -33,9 +34,10 @@ class FaceForces:
     rest by area. So a uniform stress gives exact forces, and no reaction is counted twice.
     """
 
-    def __init__(self, potential: Potential) -> None:
+    def __init__(self, potential: Potential, loading: Loading) -> None:
+        self._loading = loading
         self._potential, self._unknowns = potential, potential.unknowns
-        self._microstructure, self._conditions = potential.model.microstructure, potential.loading.conditions
+        self._microstructure, self._conditions = potential.model.microstructure, loading.conditions
         whole = filter(_is_whole_face, (*self._conditions.displacements, *self._conditions.tractions))
         self._faces = {placed.condition.faces[0]: placed.region for placed in whole}
         self._loaded_areas = {
@@ -76,7 +78,7 @@ class FaceForces:
 
     def _shares_of_points(self, axis: int, held_area: Floats) -> dict[str, tuple[Integers, Floats]]:
         """Points and edges go to the set of nodes that holds them, or else to the grips that they lie on."""
-        loading, claims = self._potential.loading, {}
+        loading, claims = self._loading, {}
         for placed in sorted(
             filter(_is_whole_face, self._conditions.displacements),
             key=lambda placed: axis in placed.condition.components,
@@ -95,12 +97,11 @@ class FaceForces:
     def columns(self, stresses: Floats) -> dict[str, float]:
         """At the last accepted step, given the mean stress of each of this rank's cells."""
         potential, load, time = self._potential, self._conditions.load, self._potential.state.time
-        reactions = potential.internal_forces - potential.loading.applied_forces(time)
         forces = np.zeros((len(self._faces), len(self._reactions)))
         for axis, parts in enumerate(self._reactions):
             rows = stresses[:, TENSOR_ROWS[axis, : len(self._reactions)]]
             forces[:, axis] = [
-                part.shares @ reactions[part.dofs] + np.vdot(rows[part.cells], part.areas)
+                part.shares @ potential.reactions[part.dofs] + np.vdot(rows[part.cells], part.areas)
                 for part in parts.values()
             ]
         forces = potential.comm.allreduce(forces)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from gbfenics.errors import located
 from gbfenics.fem.discrete_potential import Potential
+from gbfenics.loading.applied import Loading
 from gbfenics.parallel import together
 from gbfenics.simulation.recording.boundary_data import BoundaryData
 from gbfenics.simulation.recording.face_forces import FaceForces
@@ -37,14 +38,14 @@ class Recorder:
         field_times: The time of each step that has fields.
     """
 
-    def __init__(self, directory: Path, potential: Potential, output: Output) -> None:
+    def __init__(self, directory: Path, potential: Potential, loading: Loading, output: Output) -> None:
         self._directory, self._potential, self._comm = directory, potential, potential.comm
         self._probes = []
         for number, line in enumerate(output.lines, 1):
             with located(f"output.line[{number}]."):
                 self._probes.append(Probe(line, potential.unknowns))
         self._grains, self._boundaries = GrainData(potential), BoundaryData(potential)
-        self._forces, self.specimen = FaceForces(potential), Specimen(potential)
+        self._forces, self.specimen = FaceForces(potential, loading), Specimen(potential)
         self._series: dict[Series, GrainData | BoundaryData] = {
             Series(directory, "fields", self._comm): self._grains
         }

@@ -1,13 +1,12 @@
 """The stress and strain of a specimen with pores, as a testing machine would see them."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import ConvexHull
 
 from gbfenics.arrays import Floats
 from gbfenics.fem.discrete_potential import Potential
 from gbfenics.loading.surface import nodal_areas, part_in
+from gbfenics.microstructure.bodies import label_bodies
 from gbfenics.microstructure.faces import FACET_TYPES, Face, box_face, surface_among
 from gbfenics.microstructure.polycrystal import Microstructure
 from gbfenics.simulation.recording.grain_data import components
@@ -86,8 +85,6 @@ def _outer_surface(microstructure: Microstructure) -> Face:
     """Without the walls of closed pores, which enclose a negative volume."""
     count = len(microstructure.points)
     surface = surface_among(microstructure, np.arange(count))
-    first, others = np.repeat(surface.facets[:, 0], surface.facets.shape[1]), surface.facets.ravel()
-    links = sparse.coo_array((np.ones(len(first), dtype=bool), (first, others)), shape=(count, count))
-    shells = connected_components(links, directed=False)[1][surface.facets[:, 0]]
+    shells = label_bodies(surface.facets, count)[1][surface.facets[:, 0]]
     outer = (np.bincount(shells, np.einsum("fii->f", _moments(microstructure, surface))) > 0)[shells]
     return Face(np.unique(surface.facets[outer]), surface.facets[outer], surface.facet_numbers[outer])
