@@ -39,7 +39,13 @@ def _simulation(args: argparse.Namespace) -> Any:
 
 
 def _run(args: argparse.Namespace) -> None:
-    _simulation(args).run(args.output, restart=args.restart, overwrite=args.overwrite, quiet=args.quiet)
+    _simulation(args).run(
+        args.output,
+        restart=args.restart,
+        overwrite=args.overwrite,
+        quiet=args.quiet,
+        sensitivities=args.sensitivity,
+    )
 
 
 def _converge(args: argparse.Namespace) -> None:
@@ -106,6 +112,13 @@ def _parser() -> argparse.ArgumentParser:
         add("--overwrite", action="store_true", help="replace the results in DIR")
         add("--quiet", action="store_true", help="print only errors")
     run.add_argument("--restart", action="store_true", help="continue from the checkpoint in DIR")
+    run.add_argument(
+        "--sensitivity",
+        action="append",
+        default=[],
+        metavar="KEY",
+        help="differentiate the results with respect to a dotted key, or to each of the `boundaries`",
+    )
     converge.add_argument(
         "--levels", type=int, help="the number of meshes; default: 3, or 2 if they are large"
     )

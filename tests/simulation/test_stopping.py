@@ -98,7 +98,10 @@ def test_a_signal_gives_one_line_and_a_run_that_restarts(ranks, number, place, s
 
 def test_a_signal_during_the_setup_keeps_the_old_results(tmp_path):
     solve_sheet(tmp_path)
-    before, place = contents(tmp_path), ["fem.preconditioning.approximations", "Approximations", "elastic_matrix", 1]
+    before, place = (
+        contents(tmp_path),
+        ["fem.preconditioning.approximations", "Approximations", "elastic_matrix", 1],
+    )
     arguments = run_arguments(tmp_path, "--overwrite", case=SHEET)
     assert launch(1, "-c", SIGNALLED, int(signal.SIGINT), *place, *arguments).returncode == 130
     assert contents(tmp_path) == before

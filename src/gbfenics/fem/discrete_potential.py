@@ -43,6 +43,8 @@ class Potential:
         self._increment, self._in, self._out = (unknowns.create_vector() for _ in range(3))
         self.state = State.at_rest(len(self._in.array), len(self.subdomain.facets))
         self.reactions = np.zeros(unknowns.n_owned_displacements)
+        self.increment, self.totals = self._increment.array, self.state.totals
+        self.is_convex = all(m.hardening is None or m.hardening.latent_ratio <= 1 for m in model.materials)
         self._stored_energy = 0.0
         self._linearised_duration: float | None = None
 
@@ -50,8 +52,7 @@ class Potential:
         model, subdomain = self.model, self.subdomain
         materials = model.grain_materials[subdomain.cell_grains]
         self.phases = [
-            Grains(self.unknowns, model, model.materials[k], np.flatnonzero(materials == k))
-            for k in np.unique(materials)
+            Grains(self.unknowns, model, k, np.flatnonzero(materials == k)) for k in np.unique(materials)
         ]
         self.misorientations_deg = model.misorientations_deg(subdomain.boundaries)
         with located("grain_boundary."):
@@ -62,6 +63,7 @@ class Potential:
         self.boundaries = None
         if len(subdomain.facets):
             self.boundaries = Boundaries(self.unknowns, model, self.resistances, self.misorientations_deg)
+        self.regions: list[Grains | Boundaries] = [*self.phases, *filter(None, [self.boundaries])]
         terms = potential([*self.phases], [*filter(None, [self.boundaries])], self.loading)
         self.energies, self.forces = terms.energies, terms.forces
         self.dissipations: list[Dissipation] = terms.dissipations
@@ -69,7 +71,7 @@ class Potential:
 
     def start_step(self, step: Step, guess: Floats) -> None:
         """Writes the prescribed increments into `guess`."""
-        self._step = step
+        self.step = step
         for term in self.dissipations:
             term.start_step(step.duration, step.smoothing)
         self._increment.array[: self.n_owned] = guess
@@ -116,15 +118,24 @@ class Potential:
         self.reactions[:] = out[: len(self.reactions)]
         out[self._owned_fixed_places] = 0
 
-    def linearise(self) -> bool:
+    def linearise(self, *, at_solution: bool = False) -> bool:
         """Fixes the tangent at the present state, and says whether it has changed."""
-        last, duration = self._linearised_duration, self._step.duration
+        last, duration = self._linearised_duration, self.step.duration
         if self.is_quadratic and last is not None and abs(last - duration) < 1e-12 * duration:
             return False
         self._linearised_duration = duration
-        for term in self.terms:
-            term.linearise()
+        with together(self.comm):
+            for dissipation in self.dissipations if at_solution else ():
+                dissipation.forget_dual()
+            for term in self.terms:
+                term.linearise()
         return True
+
+    def make_tangent_exact(self) -> None:
+        """After `linearise` at a solution, this adds what may be indefinite."""
+        with together(self.comm):
+            for phase in self.phases:
+                phase.make_tangent_exact()
 
     def apply_tangent(self, direction: Floats, out: Floats) -> None:
         self._in.array[: self.n_owned] = direction
@@ -149,8 +160,8 @@ class Potential:
         state, increment = self.state, self._increment.array
         state.totals += increment
         state.accumulated += np.abs(increment)
-        state.rates = increment / self._step.duration
-        state.time, state.peak_energy = self._step.end, self.energy_scale
+        state.rates = increment / self.step.duration
+        state.time, state.peak_energy = self.step.end, self.energy_scale
         state.bulk_dissipation += self.comm.allreduce(sum(p.dissipation.dissipated() for p in self.phases))
         if self.boundaries is not None:
             state.facet_dissipation += self.boundaries.dissipated()

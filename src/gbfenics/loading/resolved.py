@@ -52,6 +52,10 @@ class Conditions:
         """All that the load names."""
         return list(self._faces.values())
 
+    @property
+    def prescribes_motion(self) -> bool:
+        return any(any(placed.condition.components.values()) for placed in self.displacements)
+
     def named(self, name: str) -> Face:
         return self._faces[name]
 

@@ -37,7 +37,9 @@ class _Entities:
     keys: Integers
     n_owned: int
     places: Integers
-    arrays: tuple[str, ...]
+
+
+type Contents = list[tuple[dict[str, _Entities], dict[str, Floats]]]
 
 
 def latest_record(directory: Path, comm: MPI.Comm) -> dict[str, Any] | None:
@@ -65,27 +67,49 @@ class Checkpoints:
         unknowns, subdomain = potential.unknowns, potential.subdomain
         u, slip = unknowns.displacement_nodes, unknowns.slip_nodes
         facets = subdomain.facet_cells @ [len(subdomain.microstructure.cells), 1]
-        self._kinds = {
-            "displacement": _Entities(u.keys, u.n_owned, unknowns.displacement_dofs, NODAL),
-            "slip": _Entities(slip.keys, slip.n_owned, unknowns.slip_dofs, NODAL),
-            "facet": _Entities(facets, len(facets), np.arange(len(facets)), ("facet_dissipation",)),
+        self._nodes = {
+            "displacement": _Entities(u.keys, u.n_owned, unknowns.displacement_dofs),
+            "slip": _Entities(slip.keys, slip.n_owned, unknowns.slip_dofs),
         }
+        self._facets = {"facet": _Entities(facets, len(facets), np.arange(len(facets)))}
         self._rows_saved = 0
 
-    def _piece(self, step: int, rank: int) -> Path:
-        return self._folder / f"step_{step:06d}_{rank}.npz"
+    def _piece(self, step: int, rank: int, kind: str = "step") -> Path:
+        return self._folder / f"{kind}_{step:06d}_{rank}.npz"
 
-    def save(self, past: Past, problem: dict[str, Any]) -> None:
+    def _contents(self, more: dict[str, Floats]) -> Contents:
+        state = self._potential.state
+        nodal = {name: getattr(state, name) for name in NODAL} | more
+        return [(self._nodes, nodal), (self._facets, {"facet_dissipation": state.facet_dissipation})]
+
+    def _write_piece(self, path: Path, contents: Contents) -> None:
+        stored: dict[str, Any] = {}
+        for kinds, arrays in contents:
+            for kind, entities in kinds.items():
+                owned = slice(entities.n_owned)
+                stored[f"{kind}_keys"] = entities.keys[owned]
+                stored |= {
+                    f"{kind}_{name}": values[entities.places[owned]] for name, values in arrays.items()
+                }
+        with together(self._comm), replacing(path, durable=True) as file:
+            np.savez(file, **stored)
+
+    def save_increment(self, number: int, increment: Floats) -> None:
+        self._write_piece(
+            self._piece(number, self._comm.rank, "path"), [(self._nodes, {"increment": increment})]
+        )
+
+    def read_increment(self, number: int, ranks: int) -> Floats:
+        increment = np.empty(len(self._potential.state.totals))
+        with together(self._comm):
+            paths = [self._piece(number, rank, "path") for rank in range(ranks)]
+            self._read_pieces(paths, [(self._nodes, {"increment": increment})])
+        return increment
+
+    def save(self, past: Past, described: dict[str, Any], more: dict[str, Floats]) -> None:
+        """`described` goes into the record, and `more` holds local arrays to keep beside the state's."""
         state, step = self._potential.state, len(past.history) - 1
-        arrays: dict[str, Any] = {}
-        for kind, entities in self._kinds.items():
-            owned = slice(entities.n_owned)
-            arrays[f"{kind}_keys"] = entities.keys[owned]
-            arrays |= {
-                f"{kind}_{name}": getattr(state, name)[entities.places[owned]] for name in entities.arrays
-            }
-        with together(self._comm), replacing(self._piece(step, self._comm.rank), durable=True) as file:
-            np.savez(file, **arrays)
+        self._write_piece(self._piece(step, self._comm.rank), self._contents(more))
         with together(self._comm):
             if self._comm.rank == 0:
                 self._save_history(past)
@@ -95,7 +119,7 @@ class Checkpoints:
                     "ranks": self._comm.size,
                     **{name: getattr(state, name) for name in NUMBERS},
                 }
-                record |= {"field_steps": list(past.field_times), "problem": problem}
+                record |= {"field_steps": list(past.field_times), **described}
                 write_json(self._folder / "latest.json", record, durable=True)
                 kept = {self._piece(step, rank) for rank in range(self._comm.size)}
                 for path in set(matching(self._folder, CHECKPOINT_PIECE)) - kept:
@@ -106,36 +130,43 @@ class Checkpoints:
         rows: list[dict[str, Any]] = [dict(row) for row in past.history[self._rows_saved :]]
         for corner in past.corners[bisect_left(past.corners, self._rows_saved, key=itemgetter("step")) :]:
             rows[int(corner["step"]) - self._rows_saved].setdefault("corners", []).append(corner)
+        for change in past.sensitivities[
+            bisect_left(past.sensitivities, self._rows_saved, key=itemgetter("step")) :
+        ]:
+            rows[change["step"] - self._rows_saved].setdefault("sensitivities", []).append(change)
         text = "".join(json.dumps(row) + "\n" for row in rows)
         (append_text if self._rows_saved else write_text)(self._folder / "history.jsonl", text, durable=True)
         self._rows_saved = len(past.history)
 
-    def restore(self, record: dict[str, Any]) -> Past:
-        """Fills the potential's state, and returns what had been recorded."""
+    def restore(self, record: dict[str, Any], more: dict[str, Floats]) -> Past:
+        """Fills the potential's state and `more`, and returns what had been recorded."""
         state = self._potential.state
         with together(self._comm):
             for name in NUMBERS:
                 setattr(state, name, record[name])
-            for name in (*NODAL, "facet_dissipation"):
-                getattr(state, name)[:] = np.nan
-            for rank in range(record["ranks"]):
-                self._read_piece(self._piece(record["step"], rank))
-            if not np.isfinite(state.totals.sum() + state.facet_dissipation.sum()):
-                raise InputError(f"{self._folder}: it lacks a part of the state; {START_OVER}")
+            paths = [self._piece(record["step"], rank) for rank in range(record["ranks"])]
+            self._read_pieces(paths, self._contents(more))
             history = self._read_history(record["step"] + 1)
         corners = [corner for row in history for corner in row.pop("corners", [])]
-        return Past(history, corners, {step: history[step]["time"] for step in record["field_steps"]})
+        changes = [change for row in history for change in row.pop("sensitivities", [])]
+        return Past(
+            history, corners, {step: history[step]["time"] for step in record["field_steps"]}, changes
+        )
 
-    def _read_piece(self, path: Path) -> None:
-        try:
-            with np.load(path, allow_pickle=False) as stored:
-                for kind, entities in self._kinds.items():
-                    _, mine, theirs = np.intersect1d(entities.keys, stored[f"{kind}_keys"], True, True)
-                    for name in entities.arrays if len(mine) else ():
-                        values: Floats = getattr(self._potential.state, name)
-                        values[entities.places[mine]] = stored[f"{kind}_{name}"][theirs]
-        except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile, NotImplementedError):
-            raise InputError(f"{path}: it is missing or damaged; {START_OVER}") from None
+    def _read_pieces(self, paths: list[Path], contents: Contents) -> None:
+        wanted = [values for _, arrays in contents for values in arrays.values()]
+        for values in wanted:
+            values[:] = np.nan
+        for path in paths:
+            try:
+                with np.load(path, allow_pickle=False) as stored:
+                    for kinds, arrays in contents:
+                        for kind, entities in kinds.items():
+                            _fill(arrays, kind, entities, stored)
+            except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile, NotImplementedError):
+                raise InputError(f"{path}: it is missing or damaged; {START_OVER}") from None
+        if not all(np.isfinite(values.sum()) for values in wanted):
+            raise InputError(f"{self._folder}: it lacks a part of the state; {START_OVER}")
 
     def _read_history(self, count: int) -> list[dict[str, Any]]:
         path = self._folder / "history.jsonl"
@@ -144,3 +175,9 @@ class Checkpoints:
             return [dict(json.loads(lines[step])) for step in range(count)]
         except (OSError, ValueError, IndexError, TypeError):
             raise InputError(f"{path}: it is missing or damaged; {START_OVER}") from None
+
+
+def _fill(arrays: dict[str, Floats], kind: str, entities: _Entities, stored: Any) -> None:
+    _, mine, theirs = np.intersect1d(entities.keys, stored[f"{kind}_keys"], True, True)
+    for name, values in arrays.items() if len(mine) else ():
+        values[entities.places[mine]] = stored[f"{kind}_{name}"][theirs]

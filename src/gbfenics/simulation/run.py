@@ -31,6 +31,8 @@ from gbfenics.simulation.console import Console
 from gbfenics.simulation.description import as_in_format_1, describe, differences, plain, with_resistances
 from gbfenics.simulation.discretisation import coarseness
 from gbfenics.simulation.recording.recorder import Past, Recorder, Row
+from gbfenics.simulation.sensitivity.request import Request
+from gbfenics.simulation.sensitivity.tracker import Tracker
 from gbfenics.simulation.stepping import NO_WORK, Stepper
 from gbfenics.solver.settings import Solver
 from gbfenics.stopwatch import STOPWATCH
@@ -57,6 +59,7 @@ class Run:
         output: Output,
         comm: MPI.Comm,
         directory: Path,
+        request: Request,
     ) -> None:
         self._conditions, self._solver, self._output = conditions, solver, output
         self._comm, self._directory, self._times = comm, directory, conditions.load.step_times
@@ -72,9 +75,13 @@ class Run:
             self._potential = potential = Potential(model, unknowns, loading)
             self._recorder = Recorder(directory, potential, loading, output)
             self._checkpoints = Checkpoints(directory, potential)
+            self._tracker = Tracker(request, potential, self._checkpoints)
             self._problem = json.loads(json.dumps(with_resistances(problem, potential.resistances)))
         n_slips = model.grain_slip_counts[unknowns.slip_grains[: unknowns.slip_nodes.n_owned]].sum()
         self._n_unknowns = comm.allreduce(unknowns.n_owned_displacements + int(n_slips))
+        if request.boundaries:
+            self._recorder.boundary_sensitivities = np.full(len(potential.subdomain.boundaries), np.nan)
+        self._differentiated: dict[str, str] = {}
         self._lines = [line.name for line in output.lines]
 
     def execute(
@@ -95,35 +102,41 @@ class Run:
         console.introduce(self._potential.model, self._n_unknowns, self._comm.size)
         for note in notes:
             console.say(f"note: {note}")
+        self._restored = [] if past is None else past.history
         if past is not None:
             console.say(f"continuing after step {len(past.history) - 1}")
         with STOPWATCH.phase("output"):
             row = self._recorder.measure() | NO_WORK
-        begin = partial(self._begin, row) if past is None else partial(self._resume, past, list(row))
+            changes = self._tracker.rows(self._recorder) if past is None else []
+        begin = partial(self._begin, row, changes) if past is None else partial(self._resume, past, list(row))
         with located(source):
             self._solve(console, 0 if past is None else len(past.history) - 1, begin)
 
     def _solve(self, console: Console, done: int, begin: Callable[[], None]) -> None:
         with STOPWATCH.phase("setup"):
-            stepper = Stepper(self._potential, self._conditions, self._solver)
+            stepper = Stepper(self._potential, self._conditions, self._solver, self._tracker.follow)
+            self._tracker.attach(stepper.newton)
         try:
             self._loop(stepper, console, done, begin)
         except BaseException as error:
             # Destroying is collective, and would wait for ever for ranks that have not failed.
             if is_shared(error, self._comm):
+                self._tracker.destroy()
                 stepper.newton.destroy()
             raise
+        self._tracker.destroy()
         stepper.newton.destroy()
 
     def _file_names(self) -> list[str]:
         load = self._conditions.load
         corners = ["corners.csv"] if len(load.between_steps(load.corner_times)) else []
-        return [*TOP_FILES, *corners, *(f"lines/{name}.csv" for name in self._lines)]
+        changes = ["sensitivities.csv"] if self._tracker.request.parameters else []
+        return [*TOP_FILES, *corners, *changes, *(f"lines/{name}.csv" for name in self._lines)]
 
-    def _begin(self, first_row: Row) -> None:
+    def _begin(self, first_row: Row, changes: list[dict[str, Any]]) -> None:
         folder.clear(self._directory, self._comm)
         self._write_summary("running", durable=True)
-        self._record(first_row)
+        self._record(first_row, changes)
 
     def _resume(self, past: Past, columns: list[str]) -> None:
         with together(self._comm):
@@ -151,13 +164,15 @@ class Run:
                 "or start over with --overwrite. "
                 f"Only the load after time {record['time']:g} may differ.{listed}"
             )
-        return self._checkpoints.restore(record)
+        self._tracker.restore(record)
+        return self._checkpoints.restore(record, self._tracker.arrays)
 
     def _loop(self, stepper: Stepper, console: Console, done: int, begin: Callable[[], None]) -> None:
         """The folder stays as it is until the solver has been seen to work, and `begin` is called."""
         n_steps, recorder = len(self._times) - 1, self._recorder
         stepper.newton.on_success = begin
         if done == n_steps:
+            self._sweep_back(self._restored)
             begin()
         with console.progress(done, n_steps) as advance_bar:
             for end in self._times[done + 1 :].tolist():
@@ -173,12 +188,20 @@ class Run:
                         begin()
                     raise self._failure(error) from None
                 with STOPWATCH.phase("output"):
-                    self._record(recorder.measure() | counts)
+                    row, changes = recorder.measure() | counts, self._tracker.rows(recorder)
+                if len(recorder.history) == n_steps:
+                    self._sweep_back([*recorder.history, *recorder.corners, row])
+                self._record(row, changes)
                 advance_bar(
                     f"time {end:g}, {counts['newton_iterations']} Newton, "
                     f"{counts['linear_iterations']} linear iterations"
                 )
         self._finish(stepper, console)
+
+    def _sweep_back(self, rows: list[Row]) -> None:
+        if self._tracker.request.boundaries:
+            name, found = self._tracker.of_boundaries(sorted(rows, key=lambda row: row["time"]))
+            self._recorder.boundary_sensitivities, self._differentiated = found, {"sensitivity_of": name}
 
     def _finish(self, stepper: Stepper, console: Console) -> None:
         history, n_steps = self._recorder.history, len(self._times) - 1
@@ -197,6 +220,11 @@ class Run:
             remarks.append(
                 f"The mean strain reached {strain:.2g}, which a small-strain theory cannot describe."
             )
+        if self._differentiated and not self._conditions.prescribes_motion:
+            remarks.append(
+                f"The load prescribes {self._differentiated['sensitivity_of']}, so no boundary changes it. "
+                "Prescribe the strain to see which boundaries carry the strength."
+            )
         self._notes += remarks
         self._write_summary("finished")
         for remark in remarks:
@@ -207,13 +235,14 @@ class Run:
     def _is_due(self, every: int, step: int) -> bool:
         return every > 0 and (step % every == 0 or step == len(self._times) - 1)
 
-    def _record(self, row: Row) -> None:
+    def _record(self, row: Row, changes: list[dict[str, Any]]) -> None:
         step = len(self._recorder.history)
         with STOPWATCH.phase("output"):
-            self._recorder.record(row, with_fields=self._is_due(self._output.fields_every, step))
+            self._recorder.record(row, changes, with_fields=self._is_due(self._output.fields_every, step))
             if self._is_due(self._output.checkpoint_every, step):
                 self._recorder.sync_fields()
-                self._checkpoints.save(self._recorder.past, self._problem)
+                described = {"problem": self._problem, **self._tracker.record}
+                self._checkpoints.save(self._recorder.past, described, self._tracker.arrays)
             self._write_summary("running")
 
     def _failure(self, error: ConvergenceError) -> ConvergenceError:
@@ -241,6 +270,8 @@ class Run:
                 "smooth_normals": model.smooth_normals is not None,
             },
             "lines": self._lines,
+            "sensitivities": self._tracker.request.keys,
+            **self._differentiated,
             "ranks": self._comm.size,
             **{name: sum(row[name] for row in history) for name in NO_WORK},
             "seconds": {

@@ -1,7 +1,7 @@
 """A polycrystal, its laws and its load, checked and ready to run."""
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from pathlib import Path
@@ -30,6 +30,7 @@ from gbfenics.simulation.discretisation import discretise
 from gbfenics.simulation.memory import require_memory
 from gbfenics.simulation.notes import likely_slips
 from gbfenics.simulation.run import Run
+from gbfenics.simulation.sensitivity.request import as_keys, requested
 from gbfenics.solver.settings import Solver
 from gbfenics.storage.settings import Output
 from gbfenics.viewing.result import Result
@@ -108,6 +109,7 @@ class Simulation:
             else microstructure.phases
         )
         numbers, grain_materials = np.unique(phases, return_inverse=True)
+        self._material_order = [0]
         if not isinstance(material, Mapping):
             if len(numbers) > 1:
                 self._notes.append(f"All {len(numbers)} phases of the mesh get the one material.")
@@ -119,6 +121,7 @@ class Simulation:
             )
         else:
             materials = [material[number] for number in numbers.tolist()]
+            self._material_order = np.searchsorted(numbers, list(material)).tolist()
         if not all(isinstance(entry, Material) for entry in materials):
             raise InputError("material: give a Material, or a dict of them by phase number")
         if len(scaled := {entry.burgers_length is not None for entry in materials}) > 1:
@@ -145,12 +148,14 @@ class Simulation:
         restart: bool = False,
         overwrite: bool = False,
         quiet: bool = False,
+        sensitivities: str | Sequence[str] = (),
     ) -> Result:
         """Collective. Solves every step, and writes the results into `directory` as it goes.
 
         Args:
             restart: Continue from the checkpoint in `directory`, or begin if there is none yet.
             overwrite: Replace the results in `directory`.
+            sensitivities: Dotted keys of the laws' parameters, or "boundaries". A restart keeps its own.
 
         Raises:
             InputError: Before any solve, and with any earlier results untouched.
@@ -164,12 +169,14 @@ class Simulation:
             folder.require_vacant(path, self._comm)
         record = latest_record(path, self._comm) if restart else None
         stored = None if record is None else record["problem"]["solver"]["discretisation"]
+        with together(self._comm), located(self._source):
+            request = requested(_continued(as_keys(sensitivities), record), self._model, self._material_order)
         with handling_signals(), threadpool_limits(1), compiling(self._comm, console.say) as build_kernels:
             with together(self._comm):
                 notes = self._notes + likely_slips(self._model, self._conditions, self._stated)
             model, conditions = self._solved_on(self._solver.discretisation or stored, self._refinement)
             with located(self._source):
-                run = Run(model, conditions, self._solver, self._output, self._comm, path)
+                run = Run(model, conditions, self._solver, self._output, self._comm, path, request)
             build_kernels()
             with folder.claimed(path, self._comm):
                 if not (restart or overwrite):
@@ -220,3 +227,16 @@ class Simulation:
                 model, conditions = discretise(model, self._conditions, self._solver.layers, refinement)
             require_memory(model, self._solver.linear_solver, self._comm)
         return model, conditions
+
+
+def _continued(keys: list[str], record: dict[str, Any] | None) -> list[str]:
+    """Derivatives build on those of every earlier step."""
+    if record is None:
+        return keys
+    stored = as_keys(record.get("sensitivities", []))
+    if keys and set(keys) != set(stored):
+        raise InputError(
+            f"sensitivity: the run began with {', '.join(stored) or 'none'}, which a restart keeps; "
+            "leave them out, or start over with --overwrite"
+        )
+    return stored

@@ -28,9 +28,16 @@ APPROACH = [(0.1**k, min(1e-2, 0.1 ** (1 + k / 2))) for k in range(1, 12)]
 
 
 class Stepper:
-    """Every method is collective."""
+    """Every method is collective. `on_converged` is told whether the load has kept its pace."""
 
-    def __init__(self, potential: Potential, conditions: Conditions, settings: Solver) -> None:
+    def __init__(
+        self,
+        potential: Potential,
+        conditions: Conditions,
+        settings: Solver,
+        on_converged: Callable[[bool], None],
+    ) -> None:
+        self._on_converged = on_converged
         self._potential, self._conditions, self._settings = potential, conditions, settings
         self._shear_modulus = potential.model.shear_modulus
         self._corners = conditions.load.corner_times
@@ -72,7 +79,7 @@ class Stepper:
         )
         strain = max(self._strain_between(start, end), RELAXATION * peak) or 1e-12
         guess = potential.state.rates[: potential.n_owned] * (end - start)
-        if not self._load_goes_on(start, end):
+        if not (goes_on := self._load_goes_on(start, end)):
             guess[:] = 0
         *rough, exact = self._stages()
         for number, (smoothing, tolerance) in enumerate([*rough, *[exact] * MOST_PASSES]):
@@ -83,6 +90,7 @@ class Stepper:
             if outcome.failure is not None:
                 return outcome.failure
             if number >= len(rough) and potential.anchor_stress() <= ANCHOR_STRESS:
+                self._on_converged(goes_on)
                 potential.accept_step()
                 return None
         return f"latent hardening had not settled after {MOST_PASSES} solves"

@@ -10,7 +10,7 @@ from petsc4py import PETSc
 
 from gbfenics.arrays import Floats
 from gbfenics.errors import InputError
-from gbfenics.parallel import is_shared, together
+from gbfenics.parallel import is_shared
 from gbfenics.solver.callbacks import Guard, Shell
 from gbfenics.solver.options import Options
 from gbfenics.solver.preconditioners import BlockPreconditioner, DirectPreconditioner
@@ -56,7 +56,7 @@ class Newton:
     """
 
     def __init__(self, problem: Problem, matrices: Matrices, settings: Solver) -> None:
-        self._problem, self._guard = problem, Guard(problem.comm)
+        self._problem, self.guard = problem, Guard(problem.comm)
         self.on_success: Callable[[], None] | None = None
         self.options = Options(settings.petsc_options)
         try:
@@ -67,7 +67,7 @@ class Newton:
             raise
 
     def _set_up(self, matrices: Matrices, settings: Solver) -> None:
-        problem, guard = self._problem, self._guard
+        problem, guard = self._problem, self.guard
         self.options.set_defaults(DEFAULTS)
         if self.options.chosen("ksp_type") in WITH_ENERGY_NORM:
             self.options.set_defaults({"ksp_norm_type": "natural"})
@@ -76,22 +76,22 @@ class Newton:
             self.options.set_defaults({"ksp_guess_type": "fischer", "ksp_guess_fischer_model": "2,12"})
         kind = DirectPreconditioner if settings.linear_solver == "direct" else BlockPreconditioner
         with STOPWATCH.phase("preconditioner_setup"):
-            self._preconditioner = kind(problem, matrices, self.options)
+            self.preconditioner = kind(problem, matrices, self.options)
 
         sizes = (problem.n_owned, None)
-        self._tangent = PETSc.Mat().createPython(
+        self.tangent = PETSc.Mat().createPython(
             (sizes, sizes), Shell(problem.apply_tangent, "tangent", guard), problem.comm
         )
-        self._tangent.setUp()
-        self._x, self._residual = self._tangent.createVecs()
+        self.tangent.setUp()
+        self._x, self._residual = self.tangent.createVecs()
         self.snes = PETSc.SNES().create(problem.comm)
         self.snes.setOptionsPrefix(self.options.prefix)
         self.snes.setFunction(guard(self._evaluate), self._residual)
-        self.snes.setJacobian(guard(self._linearise), self._tangent)
+        self.snes.setJacobian(guard(self._linearise), self.tangent)
         self.snes.setTolerances(max_it=settings.max_newton_iterations)
         self.snes.ksp.setTolerances(rtol=FORCING, max_it=MAX_LINEAR_ITERATIONS)
         self.snes.ksp.pc.setType("python")
-        self.snes.ksp.pc.setPythonContext(Shell(self._preconditioner.apply, "preconditioner", guard))
+        self.snes.ksp.pc.setPythonContext(Shell(self.preconditioner.apply, "preconditioner", guard))
         self.snes.setFromOptions()
         self._forcing = self.snes.ksp.rtol
         self._has_energy_norm = self.snes.ksp.getNormType() == PETSc.KSP.NormType.NATURAL
@@ -107,7 +107,7 @@ class Newton:
         self._is_linearised = False
         failure: str | None
         try:
-            with self.options.blamed(), self._guard.raising_afterwards():
+            with self.options.blamed(), self.guard.raising_afterwards():
                 self.snes.solve(None, self._x)
         except np.linalg.LinAlgError as error:
             if not is_shared(error, self._problem.comm):
@@ -125,10 +125,8 @@ class Newton:
 
     def _linearise(self, snes: PETSc.SNES, _: PETSc.Vec, tangent: PETSc.Mat, __: PETSc.Mat) -> None:
         with STOPWATCH.phase("preconditioner_setup"):
-            with together(self._problem.comm):
-                has_changed = self._problem.linearise()
-            if has_changed:
-                self._preconditioner.update()
+            if self._problem.linearise():
+                self.preconditioner.update()
                 tangent.stateIncrease()
         self._is_linearised, norm = True, self._norm
         if snes.getIterationNumber() == 0:
@@ -150,7 +148,7 @@ class Newton:
     def _residual_norm(self) -> float:
         residual = self._residual.array_r
         with STOPWATCH.phase("preconditioner"):
-            self._preconditioner.apply(residual, correction := np.empty_like(residual))
+            self.preconditioner.apply(residual, correction := np.empty_like(residual))
         return math.sqrt(abs(self._problem.comm.allreduce(float(residual @ correction))))
 
     def _converged(self, snes: PETSc.SNES, iteration: int, _: tuple[float, float, float]) -> int:
@@ -187,7 +185,7 @@ class Newton:
 
     def destroy(self) -> None:
         """Collective, so it is not left to the garbage collector."""
-        for part in (self.snes, self._tangent, self._x, self._residual, self._preconditioner):
+        for part in (self.snes, self.tangent, self._x, self._residual, self.preconditioner):
             with suppress(PETSc.Error):  # A solve that PETSc broke off leaves its vectors locked.
                 part.destroy()
         self.options.clear()
@@ -200,10 +198,10 @@ def _in_words(snes: PETSc.SNES) -> str | None:
     if reason in (Reason.DIVERGED_MAX_IT, Reason.CONVERGED_ITS):
         return f"Newton's method had not converged after {snes.getIterationNumber()} iterations"
     if reason == Reason.DIVERGED_LINEAR_SOLVE:
-        name = _name(PETSc.KSP.ConvergedReason, snes.ksp.getConvergedReason())
+        name = reason_name(PETSc.KSP.ConvergedReason, snes.ksp.getConvergedReason())
         return f"the linear solver stopped with {name}"
-    return f"SNES stopped with {_name(Reason, reason)}"
+    return f"SNES stopped with {reason_name(Reason, reason)}"
 
 
-def _name(reasons: type, code: int) -> str:
+def reason_name(reasons: type, code: int) -> str:
     return next((name for name, value in vars(reasons).items() if value == code), str(code))

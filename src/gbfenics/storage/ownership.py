@@ -13,20 +13,22 @@ from gbfenics.storage.settings import is_line_name
 FIELD_FILE = r"step_(\d{6,})(_\d+\.|\.p)vtu(\.part)?"
 CHECKPOINT_PIECE = r"step_\d{6,}_\d+\.npz(\.part)?"
 FOLDER_PATTERNS = {
-    "checkpoint": rf"{CHECKPOINT_PIECE}|(latest\.json|history\.jsonl)(\.part)?",
+    "checkpoint": rf"{CHECKPOINT_PIECE}|(path_\d{{6,}}_\d+\.npz|latest\.json|history\.jsonl)(\.part)?",
     "fields": FIELD_FILE,
     "boundaries": FIELD_FILE,
 }
 # The summary vouches for these, even after a spreadsheet has saved them again. It goes last.
 TOP_FILES = ("boundaries.pvd", "fields.pvd", "boundaries.csv", "grains.csv", "history.csv", "summary.json")
+HISTORY_MARK = rb"\Astep,time,(.*_force_x,|stress_xx,stress_yy,.*,bulk_dissipation,)"
 # What stands near the start of each, where there is no summary to ask.
 MARKS = {
     "boundaries.pvd": rb'file="boundaries/step_\d{6}',
     "fields.pvd": rb'file="fields/step_\d{6}',
     "boundaries.csv": rb"\Agrain_a,grain_b,area,misorientation_deg,",
     "grains.csv": rb"\Agrain,phase,volume,stress_xx,",
-    "history.csv": rb"\Astep,time,.*_force_x,",
-    "corners.csv": rb"\Astep,time,.*_force_x,",
+    "history.csv": HISTORY_MARK,
+    "corners.csv": HISTORY_MARK,
+    "sensitivities.csv": rb"\Astep,parameter,.*stress_xx,",
     "summary.json": rb'\A\{\s*"format_version": \d+,\s*"status"',
     "report.html": rb"<title>gbfenics: ",
     "lines": rb"\Ax,y,z,grain,slip_1,",
@@ -40,7 +42,7 @@ def result_files(directory: Path) -> list[Path]:
     ]
     is_run = bool(found) or _summary(directory) is not None
     lines = [directory / "lines" / f"{name}.csv" for name in written_lines(directory)]
-    tops = [directory / name for name in ("corners.csv", *TOP_FILES)]
+    tops = [directory / name for name in ("corners.csv", "sensitivities.csv", *TOP_FILES)]
     tops = [path for path in tops if (is_run and path.name in TOP_FILES) or has_mark(path)]
     found += [path.with_name(path.name + end) for path in (*lines, *tops) for end in (".part", "")]
     return [path for path in found if os.path.isfile(path)]

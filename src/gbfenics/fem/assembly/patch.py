@@ -116,8 +116,11 @@ class Patch:
         """A function with the given value, of any shape, in each cell."""
         functions = fem.functionspace(self.mesh, ("DG", 0, values.shape[1:] or None))
         function = fem.Function(functions)
-        function.x.array.reshape(values.shape)[self.dofs(functions)[:, 0]] = values
+        self.set_cell_data(function, values)
         return function
+
+    def set_cell_data(self, function: fem.Function, values: Floats) -> None:
+        function.x.array.reshape(values.shape)[self.dofs(function.function_space)[:, 0]] = values
 
     def point_data(self, rule: Rule, size: int) -> fem.Function:
         """A vector at each quadrature point."""

@@ -42,6 +42,9 @@ class Anchor:
         self._stiffness = self._shares.value * self._moduli / (self._material.initial_resistances * slow)
         self._space.gather(increment, self._slips)
 
+    def release(self) -> None:
+        self._shares.value = 0 * self._shares.value
+
     def work(self, before: Floats, after: Floats, volumes: Floats) -> Floats:
         """That of the anchor's force and that of the resistance, over the same stress, from nodal slips."""
         before, after = np.abs(before), np.abs(after)

@@ -12,12 +12,15 @@ from gbfenics.fem.assembly.compiler import FAST
 from gbfenics.fem.assembly.patch import Patch, PointValues, Rule, Space
 from gbfenics.fem.potential import variation
 from gbfenics.fem.terms.integrals import Integral, SlipLayout
-from gbfenics.laws.points import Expr, Increment
+from gbfenics.laws.points import Expr, Increment, MakeConstant
 
 # Keeps the tangent definite where a rate-independent law has no curvature at all.
 LEAST_CURVATURE = 1e-10
 # At |z| = 1 such a law has lost its stiffness, so each iteration keeps this share of z's distance from there.
 GAP_KEPT = 0.15
+
+type Measure = Callable[[Expr], Expr] | None
+type Potentials = Callable[[Increment], list[Expr]]
 
 
 class Dissipation(Integral):
@@ -42,8 +45,8 @@ class Dissipation(Integral):
         rule: Rule,
         space: Space,
         slips: SlipLayout,
-        measure: Callable[[Expr], Expr] | None,
-        potentials: Callable[[Increment], list[Expr]],
+        measure: Measure,
+        potentials: Potentials,
         *,
         is_quadratic: bool,
         diagonal_share: float,
@@ -52,11 +55,10 @@ class Dissipation(Integral):
         super().__init__(space, slips, is_quadratic=is_quadratic, diagonal_share=diagonal_share)
         self._patch, self._rule, self._measure, self._uses_total = patch, rule, measure, uses_total
         self._duration, self._smoothing = patch.constant(1), patch.constant(1)
-        measures = self._measures(self.field)
+        measures = _measures(measure, self.field)
         squares = [ufl.inner(m, m) for m in measures]
-        roots = [ufl.sqrt(square + self._smoothing**2) for square in squares]
-        norms, total = [*map(ufl.variable, roots)], ufl.variable(sum(roots)) if uses_total else None
-        densities = potentials(Increment(norms, total, self._duration, patch.constant))
+        step = self._increment(measures, uses_total, patch.constant)
+        norms, total, densities = step.sizes, step.total, potentials(step)
         functional = sum(densities) * patch.measure(rule)
         self._value = Assembler(functional, self.field)
         self._residual = Assembler(variation(functional, self.field, self._test), self.field)
@@ -83,20 +85,28 @@ class Dissipation(Integral):
     def is_diagonal(self) -> bool:
         return self._measure is None and not self._uses_total
 
-    def _measures(self, increments: Expr) -> list[Expr]:
-        if self._measure is None:
-            return [ufl.as_vector([increments[k]]) for k in range(increments.ufl_shape[0])]
-        tensor = self._measure(increments)
-        return [ufl.as_vector([tensor[index] if index else tensor for index in np.ndindex(tensor.ufl_shape)])]
+    def _increment(self, measures: list[Expr], uses_total: bool, constant: MakeConstant) -> Increment:
+        roots = [ufl.sqrt(ufl.inner(m, m) + self._smoothing**2) for m in measures]
+        total = ufl.variable(sum(roots)) if uses_total else None
+        return Increment([*map(ufl.variable, roots)], total, self._duration, constant)
+
+    def functional(self, measure: Measure, potentials: Potentials, constant: MakeConstant) -> ufl.Form:
+        """This integral for other laws."""
+        step = self._increment(_measures(measure, self.field), True, constant)
+        return sum(potentials(step)) * self._patch.measure(self._rule)
 
     def _prepare_tangent(self) -> None:
         """The tangent is that of a quadratic model, whose coefficients `linearise` stores."""
-        measures = [ufl.variable(m) for m in self._measures(self._direction)]
+        measures = [ufl.variable(m) for m in _measures(self._measure, self._direction)]
         if self._measure is None:
-            stored = self._patch.point_data(self._rule, len(measures) * (1 + self._uses_total))
+            stored = self._patch.point_data(self._rule, len(measures) * (1 + 2 * self._uses_total))
             model = sum(stored[k] * m[0] ** 2 for k, m in enumerate(measures))
             if self._uses_total:
-                model += sum(stored[k] * m[0] for k, m in enumerate(measures, len(measures))) ** 2
+                left, right = (
+                    sum(stored[k] * m[0] for k, m in enumerate(measures, first * len(measures)))
+                    for first in (1, 2)
+                )
+                model += left * right
         else:
             (m,) = measures
             stored = self._patch.point_data(self._rule, 1 + 2 * len(m))
@@ -108,7 +118,7 @@ class Dissipation(Integral):
         # The measures are linear, and this chain rule takes a third of the operations of ufl.derivative.
         action = sum(
             ufl.dot(ufl.diff(model / 2, m), change)
-            for m, change in zip(measures, self._measures(self._test), strict=True)
+            for m, change in zip(measures, _measures(self._measure, self._test), strict=True)
         )
         self._action = action * self._patch.measure(self._rule)
         # GCC takes half a minute to unroll a nodal rule, whose tables are mostly zeros.
@@ -119,6 +129,9 @@ class Dissipation(Integral):
 
     def start_step(self, duration: float, smoothing: float) -> None:
         self._duration.value, self._smoothing.value = duration, smoothing
+        self.forget_dual()
+
+    def forget_dual(self) -> None:
         self._last = self._dual = None
 
     def history_changed(self) -> None:
@@ -127,7 +140,8 @@ class Dissipation(Integral):
         self._residual.repack()
         self._state.assembler.repack()
 
-    def linearise(self) -> None:
+    def linearise(self, *, exact: bool = False) -> None:
+        """`exact` keeps all of the curvature of latent hardening, also what is negative."""
         state = self._state().reshape(*self._stored_rows.shape, *self._state_shape)
         measure, slope, curvature, coupling = np.split(
             state, np.arange(3) - 2 - self._uses_total + state.shape[-1], axis=-1
@@ -135,12 +149,15 @@ class Dissipation(Integral):
         norm = np.sqrt(_dot(measure, measure) + float(self._smoothing) ** 2)
         primal, secant = measure / norm, slope / norm
         excess = np.maximum(curvature, LEAST_CURVATURE * secant) - secant
-        dual = np.where(excess < 0, self._next_dual(measure, norm), primal)
+        if exact:
+            excess, dual = curvature - secant, primal
+        else:
+            dual = np.where(excess < 0, self._next_dual(measure, norm), primal)
         if self._measure is None:
             stored = (secant + excess * dual * primal)[..., 0]
             if self._uses_total:
-                shared = np.average(coupling, axis=-2, weights=norm).clip(0)
-                stored = np.concatenate([stored, np.sqrt(shared) * dual[..., 0]], axis=-1)
+                shared = coupling if exact else np.average(coupling, -2, norm, keepdims=True).clip(0)
+                stored = np.concatenate([stored, (shared * dual)[..., 0], dual[..., 0]], axis=-1)
         else:
             stored = np.concatenate([secant, excess * dual, primal], axis=-1)[..., 0, :]
         self._stored.x.array.reshape(-1, stored.shape[-1])[self._stored_rows] = stored
@@ -166,8 +183,8 @@ class Dissipation(Integral):
         if not (self._uses_total and self._patch.cell_type == "interval"):
             return super().nodal_blocks()
         # Each point is a node, so its block is the quadratic model itself.
-        stored = self._stored.x.array.reshape(len(self._stored_rows), 2, -1)[self._stored_rows[:, 0]]
-        blocks = stored[:, 1, :, None] * stored[:, 1, None, :]
+        stored = self._stored.x.array.reshape(len(self._stored_rows), 3, -1)[self._stored_rows[:, 0]]
+        blocks = stored[:, 1, :, None] * stored[:, 2, None, :]
         np.einsum("nii->ni", blocks)[:] += stored[:, 0]
         return blocks
 
@@ -178,6 +195,13 @@ class Dissipation(Integral):
     def dissipated(self) -> float:
         """The work of the dissipative forces over the step, in the state of the last gradient."""
         return float(self._gradient @ self.field.x.array)
+
+
+def _measures(measure: Measure, increments: Expr) -> list[Expr]:
+    if measure is None:
+        return [ufl.as_vector([increments[k]]) for k in range(increments.ufl_shape[0])]
+    tensor = measure(increments)
+    return [ufl.as_vector([tensor[index] if index else tensor for index in np.ndindex(tensor.ufl_shape)])]
 
 
 def _dot(a: Floats, b: Floats) -> Floats:

@@ -1,6 +1,8 @@
 """The terms of J inside the grains of one phase."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 import ufl
@@ -17,14 +19,14 @@ from gbfenics.fem.regions import GrainDissipation, GrainEnergy, Placed, Term
 from gbfenics.fem.spaces.unknowns import Unknowns
 from gbfenics.fem.terms.anchor import Anchor
 from gbfenics.fem.terms.dissipation import Dissipation
+from gbfenics.fem.terms.families import Family, Wrapper
 from gbfenics.fem.terms.integrals import DIAGONAL_SHARE, Energy, GradientEnergy, SlipLayout
 from gbfenics.fem.terms.modal_energy import ModalEnergy, Nodes
 from gbfenics.fem.terms.strain_modes import strain_modes
 from gbfenics.laws.material import Material
+from gbfenics.laws.parameters import Laws
 from gbfenics.laws.points import Expr, Increment, MakeConstant, MaterialPoint, literal
-
-# The order of ParaView's symmetric tensors.
-TENSOR_COMPONENTS = {"xx": (0, 0), "yy": (1, 1), "zz": (2, 2), "xy": (0, 1), "yz": (1, 2), "xz": (0, 2)}
+from gbfenics.tensors import TENSOR_COMPONENTS
 
 
 class Grains:
@@ -38,7 +40,8 @@ class Grains:
         slip_nodes, node_volumes: For each node of the patch.
     """
 
-    def __init__(self, unknowns: Unknowns, model: Model, material: Material, selection: Integers) -> None:
+    def __init__(self, unknowns: Unknowns, model: Model, index: int, selection: Integers) -> None:
+        self._index, material = index, model.materials[index]
         subdomain = unknowns.subdomain
         microstructure = subdomain.microstructure
         assert microstructure.orientations is not None
@@ -83,7 +86,7 @@ class Grains:
             terms = [self._modal, *self._defect_terms(defect)]
         else:
             terms = [self._integral(elastic, defect)]
-        self._integrals = CellIntegrals(self.patch, self._rule, self._reported())
+        self._integrals = CellIntegrals(self.patch, self._rule, self._reported(self.material, self.patch))
         return terms
 
     def _by_node(self, cell_dofs: Integers) -> Integers:
@@ -161,7 +164,7 @@ class Grains:
         return [self._integral(density)]
 
     def dissipate(self, density: GrainDissipation) -> list[Dissipation]:
-        n_slips = self.material.lattice.n_systems
+        n_slips, self._dissipation_density = self.material.lattice.n_systems, density
         if self._model.dissipation_quadrature == "nodal":
             patch = Patch.of_points(self.patch.n_nodes)
             rule, share, weight = patch.gauss_rule(0), 1.0, patch.cell_data(self.node_volumes)
@@ -173,6 +176,8 @@ class Grains:
             space = patch.space([1] * n_slips, self._cell_slip_places())
             dofs = self._by_node(patch.dofs(space.functions))
         material, self._accumulated = self.material, fem.Function(space.functions)
+        self._dissipating_patch, self._weight = patch, weight
+        self._accumulated_change = fem.Function(space.functions)
         is_concave = (
             material.has_latent_hardening and material.hardening and material.hardening.latent_ratio > 1
         )
@@ -211,6 +216,82 @@ class Grains:
             self.dissipation.space.gather(accumulated, self._accumulated)
             self.dissipation.history_changed()
 
+    def make_tangent_exact(self) -> None:
+        if self._anchor is not None:
+            self._anchor.release()
+        if self.material.has_latent_hardening:
+            self.dissipation.linearise(exact=True)
+
+    def stored_families(self) -> list[Family]:
+        def law(laws: Laws) -> tuple[Callable[[MaterialPoint], Expr], float]:
+            material = laws.materials[self._index]
+            return partial(
+                self._densities["elastic_energy"], material
+            ), material.elasticity.isotropic_average()[0]
+
+        def build(density: GrainEnergy, laws: Laws, wrapper: Wrapper) -> ufl.Form:
+            material = laws.materials[self._index]
+            point = _for_laws(self._field_point(self._totals), material, wrapper)
+            return variation(density(material, point) * self._dx, self._totals)
+
+        families = [] if self._modal is None else self._modal.families(law)
+        for density in list(self._densities.values())[bool(families) :]:
+            families.append(Family(self.patch, partial(build, density), self._take, self._space.scatter_add))
+        return families
+
+    def _take(self, totals: Floats, _: Floats) -> None:
+        self._space.gather(totals, self._totals)
+
+    def _dissipated(self, material: Material, wrapper: Wrapper) -> ufl.Form:
+        def potentials(step: Increment) -> list[Expr]:
+            return [
+                self._weight * own for own in self._dissipation_density(material, [*self._accumulated], step)
+            ]
+
+        return self.dissipation.functional(None, potentials, wrapper.constant)
+
+    def dissipated_families(self) -> list[Family]:
+        term, change = self.dissipation, self._accumulated_change
+        family = Family(
+            self._dissipating_patch,
+            lambda laws, wrapper: variation(
+                self._dissipated(laws.materials[self._index], wrapper), term.field
+            ),
+            lambda *_: None,
+            term.space.scatter_add,
+            None if self.material.hardening is None else (self._accumulated, change),
+            lambda values: term.space.gather(values, change),
+        )
+        return [family]
+
+    def reported_family(self) -> Family:
+        """The integrals of stress and strain over each cell, whose history is the totals."""
+        functions = fem.functionspace(self.patch.mesh, ("DG", 0, (12,)))
+        change, rows = fem.Function(self._space.functions), self.patch.dofs(functions)[:, 0]
+
+        def build(laws: Laws, wrapper: Wrapper) -> ufl.Form:
+            reported = self._reported(laws.materials[self._index], wrapper)
+            both = ufl.as_vector([*reported["stress"], *reported["strain"]])
+            return ufl.dot(both, ufl.TestFunction(functions)) * self._dx
+
+        def scatter_add(values: Floats, out: Floats) -> None:
+            out[self.selection] += values.reshape(-1, 12)[rows]
+
+        set_change = partial(self._space.gather, function=change)
+        return Family(self.patch, build, self._take, scatter_add, (self._totals, change), set_change)
+
+    def add_history_force(self, multiplier: Floats, out: Floats) -> None:
+        """The derivative of multiplier · residual with respect to the accumulated slips."""
+        if self.material.hardening is not None:
+            self.dissipation.space.gather(multiplier, self._accumulated_change)
+            self.dissipation.space.scatter_add(fem.assemble_vector(self._history_form).array, out)
+
+    @cached_property
+    def _history_form(self) -> fem.Form:
+        functional = self._dissipated(self.material, self._dissipating_patch)
+        action = variation(functional, self.dissipation.field, self._accumulated_change)
+        return compile_form(variation(action, self._accumulated))
+
     def anchor_work(self, increment: Floats) -> Floats:
         if self._anchor is None:
             return np.zeros(2)
@@ -223,12 +304,12 @@ class Grains:
             integrals["elastic_energy"] = self._modal.cell_energies(totals)
         return integrals
 
-    def _reported(self) -> dict[str, Expr]:
+    def _reported(self, material: Material, wrapper: Wrapper) -> dict[str, Expr]:
         distortion, slip = self._distortion(self._totals), self._slip(self._totals)
         strain = ufl.variable(ufl.sym(distortion))
-        point = self._point(strain, slip, ufl.grad(slip))
+        point = _for_laws(self._point(strain, slip, ufl.grad(slip)), material, wrapper)
         seen = replace(point, slip_gradient=self._gradient(slip))
-        energies = {name: density(self.material, seen) for name, density in self._densities.items()}
+        energies = {name: density(material, seen) for name, density in self._densities.items()}
         spin = ufl.skew(distortion - point.plastic_distortion)
 
         def in_sample_axes(tensor: Expr) -> Expr:
@@ -284,6 +365,11 @@ class Grains:
         whole = sparse.csr_matrix((values.ravel(), columns.ravel(), starts), (places.size,) * 2)
         self._gradient_matrix = sparse.csr_array(whole), places.ravel()
         return self._gradient_matrix
+
+
+def _for_laws(point: MaterialPoint, material: Material, wrapper: Wrapper) -> MaterialPoint:
+    shear, poisson = material.elasticity.isotropic_average()
+    return replace(point, shear_modulus=shear, poisson_ratio=poisson, constant=wrapper.constant)
 
 
 def _has_cubic_systems(lattice: Lattice) -> bool:

@@ -11,10 +11,13 @@ from scipy import sparse
 from gbfenics.arrays import Floats, Integers
 from gbfenics.fem.assembly.compiler import FAST, compile_form
 from gbfenics.fem.assembly.patch import Patch
+from gbfenics.fem.potential import variation
 from gbfenics.fem.regions import Placed
+from gbfenics.fem.terms.families import Family, Wrapper
 from gbfenics.fem.terms.integrals import QuadraticEnergy
 from gbfenics.fem.terms.strain_modes import StrainModes
 from gbfenics.laws.elasticity import Elasticity
+from gbfenics.laws.parameters import Laws
 from gbfenics.laws.points import Expr, MakeConstant, MaterialPoint, to_voigt
 
 # A mode's variables are three rows of ∇u transposed, the twist, and then the slips.
@@ -22,6 +25,7 @@ N_MOTIONS = 12
 MODES_AT_ONCE = 20_000
 
 type MakePoint = Callable[[Expr, Expr, MakeConstant], MaterialPoint]
+type Density = Callable[[MaterialPoint], Expr]
 
 
 class Nodes:
@@ -62,7 +66,7 @@ class ModalEnergy(QuadraticEnergy):
         turns: Floats,
         elasticity: Elasticity,
         point: MakePoint,
-        density: Callable[[MaterialPoint], Expr],
+        density: Density,
     ) -> None:
         self.slip_nodes, self._u, self._slips = slip_nodes[:, None], displacements, slips
         n_modes = modes.values.shape[1]
@@ -77,7 +81,9 @@ class ModalEnergy(QuadraticEnergy):
         self._turns = np.empty((*displacements.places.shape, 3))
         self._turns[displacements.cells] = turns[:, None, : displacements.places.shape[1]]
 
-        self._residual = compile_form(self._derivative(modes, elasticity, point, density), FAST)
+        self._make_point, self._normals = point, modes.normals.reshape(-1, 3)
+        self._elasticity, self._volume = elasticity, patch.cell_data(modes.volumes.repeat(n_modes))
+        self._residual = compile_form(self._derivative(density), FAST)
 
         self._field.x.array[:] = np.inf
         self._packed = fem.pack_coefficients(self._residual)
@@ -95,39 +101,75 @@ class ModalEnergy(QuadraticEnergy):
         weights = np.sqrt(modes.volumes)[:, None, None] * modes.checkerboards
         self._checkerboards = slips.weigh(weights, np.arange(len(weights)))
 
-    def _derivative(
-        self,
-        modes: StrainModes,
-        elasticity: Elasticity,
-        point: MakePoint,
-        energy: Callable[[MaterialPoint], Expr],
-    ) -> ufl.Form:
-        """By the chain rule, which takes a fifth of the operations of `ufl.derivative`."""
-        patch = self._patch
+    def _strain_and_twist(self, field: Expr, *, relieved: bool) -> tuple[Expr, Expr]:
+        motions = [[field[3 * row + k] for k in range(3)] for row in range(4)]
+        slip = ufl.as_vector([field[k] for k in range(N_MOTIONS, len(field))])
+        strain = to_voigt(
+            self._make_point(ufl.as_matrix(motions[:3]), slip, self._patch.constant).elastic_strain
+        )
+        if relieved and self._normals.any():
+            strain += self._relief(strain)
+        return strain, ufl.as_vector(motions[3])
 
-        def strain_and_twist(field: Expr) -> tuple[Expr, Expr]:
-            motions = [[field[3 * row + k] for k in range(3)] for row in range(4)]
-            slip = ufl.as_vector([field[k] for k in range(N_MOTIONS, len(field))])
-            at = point(ufl.as_matrix(motions[:3]), slip, patch.constant)
-            return to_voigt(at.elastic_strain), ufl.as_vector(motions[3])
-
-        strain, twist = strain_and_twist(self._field)
-        if modes.normals.any():
-            # The relief minimises W, so it drops out of the derivative.
-            strain += self._relief(modes.normals.reshape(-1, 3), elasticity, strain)
-        variables = ufl.variable(strain), ufl.variable(twist)
-        e = variables[0]
+    def _density(self, energy: Density, e: Expr, twist: Expr, shear: float, constant: MakeConstant) -> Expr:
         upper = ufl.as_matrix([[e[0], e[5], e[4]], [0, e[1], e[3]], [0, 0, e[2]]])
-        unslipped = point(upper, ufl.zero(len(self._field) - N_MOTIONS), patch.constant)
-        shear_modulus = patch.constant(elasticity.isotropic_average()[0])
-        density = energy(unslipped) + shear_modulus * ufl.dot(*[variables[1]] * 2) / 2
-        changes = strain_and_twist(ufl.TestFunction(self._field.function_space))
-        action = sum(ufl.dot(ufl.diff(density, x), dx) for x, dx in zip(variables, changes, strict=True))
-        volume = patch.cell_data(modes.volumes.repeat(modes.values.shape[1]))
-        return volume * action * patch.measure(patch.gauss_rule(0))
+        unslipped = self._make_point(upper, ufl.zero(len(self._field) - N_MOTIONS), constant)
+        return energy(unslipped) + constant(shear) * ufl.dot(twist, twist) / 2
 
-    def _relief(self, normals: Floats, elasticity: Elasticity, strain: Expr) -> Expr:
+    def _derivative(self, energy: Density) -> ufl.Form:
+        """By the chain rule, which takes a fifth of the operations of `ufl.derivative`."""
+        patch, shear = self._patch, self._elasticity.isotropic_average()[0]
+        strain, twist = map(ufl.variable, self._strain_and_twist(self._field, relieved=True))
+        density = self._density(energy, strain, twist, shear, patch.constant)
+        # The relief minimises W, so it drops out of the derivative.
+        changes = self._strain_and_twist(ufl.TestFunction(self._field.function_space), relieved=False)
+        action = sum(
+            ufl.dot(ufl.diff(density, x), dx) for x, dx in zip((strain, twist), changes, strict=True)
+        )
+        return self._volume * action * patch.measure(patch.gauss_rule(0))
+
+    def families(self, law: Callable[[Laws], tuple[Density, float]]) -> list[Family]:
+        """Of the modes and of the checkerboards. `law` gives W and the shear modulus.
+
+        The relief stays that of the present elasticity, which is right to first order since it minimises W.
+        """
+        field = fem.Function(self._field.function_space)
+        strain, twist = self._strain_and_twist(field, relieved=True)
+
+        def build(laws: Laws, wrapper: Wrapper) -> ufl.Form:
+            energy, shear = law(laws)
+            density = self._density(energy, strain, twist, shear, wrapper.constant)
+            return variation(self._volume * density * self._patch.measure(self._patch.gauss_rule(0)), field)
+
+        def move_to(totals: Floats, _: Floats) -> None:
+            self._set_variables(totals)
+            field.x.array[:] = self._variables.ravel()
+
+        def scatter_add(forces: Floats, out: Floats) -> None:
+            self._add_forces(forces.reshape(self._variables.shape), 0.0, out)
+
+        modes = Family(self._patch, build, move_to, scatter_add)
+        return [modes, self._checkerboard_family(law)] if self._checkerboards.shape[0] else [modes]
+
+    def _checkerboard_family(self, law: Callable[[Laws], tuple[Density, float]]) -> Family:
+        patch, places = Patch.of_points(self._checkerboards.shape[0]), self._slips.places
+        slips = fem.Function(fem.functionspace(patch.mesh, ("DG", 0, places.shape[1:])))
+
+        def build(laws: Laws, wrapper: Wrapper) -> ufl.Form:
+            density = law(laws)[0](self._make_point(ufl.zero(3, 3), slips, wrapper.constant))
+            return variation(density * patch.measure(patch.gauss_rule(0)), slips)
+
+        def move_to(totals: Floats, _: Floats) -> None:
+            slips.x.array[:] = (self._checkerboards @ totals[places]).ravel()
+
+        def scatter_add(forces: Floats, out: Floats) -> None:
+            np.add.at(out, places, self._checkerboards.T @ forces.reshape(-1, places.shape[1]))
+
+        return Family(patch, build, move_to, scatter_add)
+
+    def _relief(self, strain: Expr) -> Expr:
         """The enhanced strain sym(a ⊗ n) that leaves a bending mode without stress across n."""
+        normals, elasticity = self._normals, self._elasticity
         normals = normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
         strains = np.zeros((len(normals), 3, 6))
         for component, (i, j) in enumerate([(0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1)]):
@@ -149,16 +191,15 @@ class ModalEnergy(QuadraticEnergy):
 
     def add_tangent_product(self, direction: Floats, out: Floats) -> None:
         self._set_variables(direction)
-        forces = self._find_forces()
+        checkerboards = self._checkerboards.T @ (self._checkerboards @ direction[self._slips.places])
+        self._add_forces(self._find_forces(), checkerboards @ self._slip_stiffness, out)
+
+    def _add_forces(self, forces: Floats, on_slips: Floats | float, out: Floats) -> None:
         in_crystal_axes = self._gradients.T @ forces[:, :N_MOTIONS].reshape(-1, 3)
         np.add.at(out, self._u.places.ravel(), np.einsum("nki,ni->nk", self._turns, in_crystal_axes).ravel())
-        on_slips = self._values.T @ forces[:, N_MOTIONS:]
-        on_slips += (
-            self._checkerboards.T
-            @ (self._checkerboards @ direction[self._slips.places])
-            @ self._slip_stiffness
+        np.add.at(
+            out, self._slips.places.ravel(), (self._values.T @ forces[:, N_MOTIONS:] + on_slips).ravel()
         )
-        np.add.at(out, self._slips.places.ravel(), on_slips.ravel())
 
     def cell_energies(self, totals: Floats) -> Floats:
         self._set_variables(totals)

@@ -94,14 +94,14 @@ class FaceForces:
             for name, (dofs, holds) in claims.items()
         }
 
-    def columns(self, stresses: Floats) -> dict[str, float]:
-        """At the last accepted step, given the mean stress of each of this rank's cells."""
-        potential, load, time = self._potential, self._conditions.load, self._potential.state.time
+    def columns(self, stresses: Floats, reactions: Floats, time: float) -> dict[str, float]:
+        """From the mean stress of each of this rank's cells. At time 0 this is linear in the two arrays."""
+        potential, load = self._potential, self._conditions.load
         forces = np.zeros((len(self._faces), len(self._reactions)))
         for axis, parts in enumerate(self._reactions):
             rows = stresses[:, TENSOR_ROWS[axis, : len(self._reactions)]]
             forces[:, axis] = [
-                part.shares @ potential.reactions[part.dofs] + np.vdot(rows[part.cells], part.areas)
+                part.shares @ reactions[part.dofs] + np.vdot(rows[part.cells], part.areas)
                 for part in parts.values()
             ]
         forces = potential.comm.allreduce(forces)

@@ -5,9 +5,9 @@ from numpy.typing import NDArray
 
 from gbfenics.arrays import Floats, Integers
 from gbfenics.fem.discrete_potential import Potential
-from gbfenics.fem.terms.grains import TENSOR_COMPONENTS
 from gbfenics.parallel import together
 from gbfenics.storage.vtk import Piece
+from gbfenics.tensors import TENSOR_COMPONENTS
 
 ENERGIES = ("elastic_energy", "defect_energy")
 
@@ -103,6 +103,20 @@ class GrainData:
     @property
     def mean_stress(self) -> Floats:
         return self._grain_sums["stress"].sum(axis=0) / self._grain_sums["volume"].sum()
+
+    def changes(self, cell_changes: Floats) -> tuple[Floats, Floats, dict[str, float]]:
+        """From those of each cell's integrals: of the cells' stresses, the mean stress, and the columns."""
+        sums = self._potential.comm.allreduce(cell_changes.sum(axis=0)) / self._grain_sums["volume"].sum()
+        stress, strain = np.split(sums, 2)
+        mean, size = self.mean_stress, float(von_mises(self.mean_stress))
+        deviator = np.append(mean[:3] - mean[:3].mean(), 2 * mean[3:])
+        row = {
+            **components("stress", stress),
+            "von_mises_stress": 1.5 * deviator @ stress / size if size else 0.0,
+            **components("strain", strain),
+        }
+        cell_stresses = cell_changes[:, :6] / self._integrals["volume"][:, None]
+        return cell_stresses, stress, {name: float(value) for name, value in row.items()}
 
     def totals(self) -> dict[str, float]:
         sums = {name: values.sum(axis=0) for name, values in self._grain_sums.items()}

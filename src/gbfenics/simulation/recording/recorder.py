@@ -2,8 +2,11 @@
 
 import math
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from gbfenics.arrays import Floats
 from gbfenics.errors import located
 from gbfenics.fem.discrete_potential import Potential
 from gbfenics.loading.applied import Loading
@@ -27,6 +30,7 @@ class Past(NamedTuple):
     history: list[Row]
     corners: list[Row]
     field_times: dict[int, float]
+    sensitivities: list[dict[str, Any]]
 
 
 class Recorder:
@@ -36,6 +40,8 @@ class Recorder:
         history: The rows of `history.csv`.
         corners: The rows of `corners.csv`, for the corners of the load inside the steps.
         field_times: The time of each step that has fields.
+        sensitivities: The rows of `sensitivities.csv`.
+        boundary_sensitivities: That column of `boundaries.csv`, which is unknown until the last step.
     """
 
     def __init__(self, directory: Path, potential: Potential, loading: Loading, output: Output) -> None:
@@ -55,10 +61,12 @@ class Recorder:
         self.corners: list[Row] = []
         self._corners_written = 0
         self.field_times: dict[int, float] = {}
+        self.sensitivities: list[dict[str, Any]] = []
+        self.boundary_sensitivities: Floats | None = None
 
     @property
     def past(self) -> Past:
-        return Past(self.history, self.corners, self.field_times)
+        return Past(self.history, self.corners, self.field_times, self.sensitivities)
 
     def measure(self) -> Row:
         """Takes the state that was last accepted, for `resume` or `record` to write."""
@@ -68,13 +76,22 @@ class Recorder:
         return {
             "step": len(self.history),
             "time": state.time,
-            **self._forces.columns(self._grains.cell_stresses),
+            **self._forces.columns(self._grains.cell_stresses, self._potential.reactions, state.time),
             **self._grains.totals(),
             "boundary_energy": self._boundaries.total("boundary_energy"),
             "bulk_dissipation": state.bulk_dissipation,
             "boundary_dissipation": self._boundaries.total("dissipation"),
-            **self.specimen.columns(self._grains.mean_stress),
+            **self.specimen.columns(self._grains.mean_stress, state.totals),
         }
+
+    def changes(self, totals: Floats, reactions: Floats, cell_integrals: Floats) -> Row:
+        """Those of the last `measure`'s forces, stresses and strains, from those of its state."""
+        cell_stresses, mean_stress, means = self._grains.changes(cell_integrals)
+        return (
+            self._forces.columns(cell_stresses, reactions, 0.0)
+            | means
+            | self.specimen.columns(mean_stress, totals)
+        )
 
     def resume(self, past: Past, columns: list[str]) -> None:
         """Takes the files back to a checkpoint. A column that its release did not have is unknown so far."""
@@ -84,11 +101,13 @@ class Recorder:
             len(past.corners),
             past.field_times,
         )
+        self.sensitivities = past.sensitivities
         self._write_tables()
         with together(self._comm):
             if self._comm.rank == 0:
                 self._write_rows("history.csv", self.history, 0)
                 self._write_rows("corners.csv", self.corners, 0)
+                self._write_rows("sensitivities.csv", self.sensitivities, 0)
                 if not self.corners and has_mark(stale := self._directory / "corners.csv"):
                     stale.unlink()
                 self._list_fields()
@@ -99,15 +118,19 @@ class Recorder:
         """Its row is written with that of its step."""
         self.corners.append(self.measure())
 
-    def record(self, row: Row, *, with_fields: bool) -> None:
+    def record(self, row: Row, changes: list[dict[str, Any]], *, with_fields: bool) -> None:
         """Adds the step that was last measured."""
         if with_fields:
             self.write_fields(len(self.history))
         self._write_tables()
         self.history.append(row)
+        self.sensitivities += changes
         with together(self._comm):
             if self._comm.rank == 0:
                 self._write_rows("corners.csv", self.corners, self._corners_written)
+                self._write_rows(
+                    "sensitivities.csv", self.sensitivities, len(self.sensitivities) - len(changes)
+                )
                 self._write_rows("history.csv", self.history, len(self.history) - 1)
         self._corners_written = len(self.corners)
 
@@ -128,7 +151,12 @@ class Recorder:
 
     def write_fields(self, step: int) -> None:
         for series, data in self._series.items():
-            series.write_step(step, data.piece())
+            piece = data.piece()
+            if piece is not None and data is self._boundaries and self.boundary_sensitivities is not None:
+                piece.cell_data["sensitivity"] = self.boundary_sensitivities[
+                    self._potential.subdomain.facet_tags
+                ]
+            series.write_step(step, piece)
         self.field_times[step] = self._potential.state.time
         with together(self._comm):
             if self._comm.rank == 0:
@@ -145,5 +173,7 @@ class Recorder:
             tables = lines if self._comm.rank == self._comm.size - 1 else {}
             if self._comm.rank == 0:
                 tables |= {"grains.csv": self._grains.table(), "boundaries.csv": self._boundaries.table()}
+                if (found := self.boundary_sensitivities) is not None and not np.isnan(found).any():
+                    tables["boundaries.csv"]["sensitivity"] = found
             for name, table in tables.items():
                 write_table(self._directory / name, table)

@@ -43,11 +43,10 @@ class Specimen:
             weights = scale * nodal_areas(microstructure, mine, unknowns.degree) @ np.linalg.inv(moments)
             self._parts.append((dofs, weights))
 
-    def columns(self, solid_stress: Floats) -> dict[str, float]:
+    def columns(self, solid_stress: Floats, totals: Floats) -> dict[str, float]:
         """None without pores, where the means over the solid are the specimen's."""
         if not self.porosity:
             return {}
-        totals = self._potential.state.totals
         local = sum(np.einsum("fin,fnj->ij", totals[dofs], weights) for dofs, weights in self._parts)
         gradient = np.pad(self._potential.comm.allreduce(local), (0, 3 - self._potential.unknowns.dimension))
         strain = (gradient + gradient.T)[[0, 1, 2, 0, 1, 0], [0, 1, 2, 1, 2, 2]] / 2

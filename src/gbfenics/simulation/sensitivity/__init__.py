@@ -1,0 +1,1 @@
+"""Derivatives of the results: with respect to parameters, and to the resistance of each boundary."""
