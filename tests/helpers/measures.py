@@ -68,3 +68,17 @@ def assert_fills_box(mesh, size):
         if len(sides) == 1:
             corners = mesh.points[facets]
             assert ((corners == 0).all(axis=1) | (corners == size).all(axis=1)).any(axis=1).all()
+
+
+def assert_faces_match(mesh, axis):
+    """The two faces hold the same facets, to the last digit, with the same grain behind each."""
+    faces = []
+    for wall in mesh.bounding_box[:, axis]:
+        on_wall = mesh.points[mesh.cells, axis] == wall
+        across = np.delete(mesh.points, axis, axis=1)
+        facets = [
+            (sorted(across[mesh.cells[cell, on_wall[cell]]].tolist()), mesh.cell_grains[cell])
+            for cell in np.flatnonzero(on_wall.sum(axis=1) == mesh.dimension)
+        ]
+        faces.append(sorted(facets))
+    assert faces[0] and faces[0] == faces[1]

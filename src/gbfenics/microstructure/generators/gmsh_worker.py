@@ -11,12 +11,23 @@ import numpy as np
 GRADING = 6
 
 
+def opposite(lower: Any, upper: Any, axis: int) -> Any:
+    """For each of the points `upper`, the index of the one among `lower` that faces it along the axis."""
+    from scipy.spatial import KDTree
+
+    return KDTree(np.delete(lower, axis, axis=1)).query(np.delete(upper, axis, axis=1))[1]
+
+
 def add_geometry(geo: Any, job: Any) -> None:
-    """Points, lines, faces and grains. The tag of a grain is the number of its seed, from 1."""
+    """Points, lines, faces and pieces of grains. The tag of a piece is the number of its seed, from 1."""
     vertices, planes, neighbours = job["vertices"], job["planes"], job["neighbours"]
-    n_grains, dimension = int(job["n_grains"]), vertices.shape[1]
+    n_pieces, dimension = int(job["n_pieces"]), vertices.shape[1]
     lengths = np.linalg.norm(vertices[neighbours] - vertices[:, None], axis=2)
     sizes = np.minimum(job["cell_size"], GRADING * lengths.min(axis=1, where=neighbours >= 0, initial=np.inf))
+    for axis in job["periodic_axes"]:
+        lower, upper = (np.flatnonzero((planes == n_pieces + axis + k).any(axis=1)) for k in (0, dimension))
+        lower = lower[opposite(vertices[lower], vertices[upper], axis)]
+        sizes[lower] = sizes[upper] = np.minimum(sizes[lower], sizes[upper])
     for tag, (point, size) in enumerate(
         zip(np.pad(vertices, [(0, 0), (0, 3 - dimension)]), sizes, strict=True), 1
     ):
@@ -27,7 +38,7 @@ def add_geometry(geo: Any, job: Any) -> None:
     for near, left in np.argwhere(neighbours > np.arange(len(vertices))[:, None]):
         line = geo.addLine(near + 1, neighbours[near, left] + 1)
         for name in combinations(sorted(np.delete(planes[near], left)), dimension - 1):
-            if name[0] < n_grains:
+            if name[0] < n_pieces:
                 polygons[name].append(line)
 
     shells = defaultdict(list)
@@ -36,8 +47,22 @@ def add_geometry(geo: Any, job: Any) -> None:
         for plane in name:
             shells[plane].append(tag)
     if dimension == 3:
-        for grain in range(n_grains):
-            geo.addVolume([geo.addSurfaceLoop(shells[grain], grain + 1)], grain + 1)
+        for piece in range(n_pieces):
+            geo.addVolume([geo.addSurfaceLoop(shells[piece], piece + 1)], piece + 1)
+
+
+def tie_faces(model: Any, vertices: Any, axis: int) -> None:
+    """Make the mesh of each side on the upper wall a copy of that on the lower wall."""
+    dimension, length = vertices.shape[1], vertices[:, axis].max()
+    sides = model.getEntities(dimension - 1)
+    corners = [model.getBoundary([side], combined=False, recursive=True) for side in sides]
+    centres = np.array([vertices[sorted({tag - 1 for _, tag in ends})].mean(axis=0) for ends in corners])
+    tags = np.array([tag for _, tag in sides])
+    lower, upper = (np.abs(centres[:, axis] - wall) < 1e-8 * length for wall in (0, length))
+    translation = np.eye(4)
+    translation[axis, 3] = length
+    originals = tags[lower][opposite(centres[lower], centres[upper], axis)]
+    model.mesh.setPeriodic(dimension - 1, tags[upper], originals, translation.ravel())
 
 
 def main(job_path: str, mesh_path: str) -> None:
@@ -55,19 +80,21 @@ def main(job_path: str, mesh_path: str) -> None:
     gmsh.option.setNumber("Mesh.OptimizeThreshold", 0.4)
     add_geometry(gmsh.model.geo, job)
     gmsh.model.geo.synchronize()
+    for axis in job["periodic_axes"]:
+        tie_faces(gmsh.model, job["vertices"], axis)
     gmsh.model.mesh.generate(dimension)
 
     tags, coordinates, _ = gmsh.model.mesh.getNodes()
     points = np.zeros((int(tags.max()) + 1, 3))
     points[tags] = coordinates.reshape(-1, 3)
     simplex = gmsh.model.mesh.getElementType("Triangle" if dimension == 2 else "Tetrahedron", 1)
-    grains = [gmsh.model.mesh.getElementsByType(simplex, tag + 1)[1] for tag in range(job["n_grains"])]
-    used, cells = np.unique(np.concatenate(grains), return_inverse=True)
+    pieces = [gmsh.model.mesh.getElementsByType(simplex, tag + 1)[1] for tag in range(job["n_pieces"])]
+    used, cells = np.unique(np.concatenate(pieces), return_inverse=True)
     np.savez(
         mesh_path,
         points=points[used, :dimension],
         cells=cells.reshape(-1, dimension + 1),
-        cells_per_grain=[len(nodes) // (dimension + 1) for nodes in grains],
+        cells_per_piece=[len(nodes) // (dimension + 1) for nodes in pieces],
     )
 
 

@@ -16,9 +16,10 @@ from gbfenics.arrays import Floats, Integers
 from gbfenics.microstructure.generators.tessellation import Tessellation
 
 
-def mesh_tessellation(tessellation: Tessellation, cell_size: float) -> tuple[Floats, Integers, Integers]:
-    """Points, cells, and the grain id of each cell."""
-    n_grains = len(tessellation.seeds)
+def mesh_tessellation(
+    tessellation: Tessellation, cell_size: float, axes: tuple[int, ...] = ()
+) -> tuple[Floats, Integers, Integers]:
+    """Points, cells, and the grain id of each cell. Opposite faces match along `axes`."""
     with TemporaryDirectory(prefix="gbfenics-") as folder:
         job, output = Path(folder, "job.npz"), Path(folder, "mesh.npz")
         np.savez(
@@ -26,7 +27,8 @@ def mesh_tessellation(tessellation: Tessellation, cell_size: float) -> tuple[Flo
             vertices=tessellation.vertices,
             planes=tessellation.planes,
             neighbours=tessellation.neighbours,
-            n_grains=n_grains,
+            n_pieces=len(tessellation.seeds),
+            periodic_axes=np.array(axes, dtype=np.int64),
             cell_size=cell_size,
         )
         worker = subprocess.run(
@@ -40,15 +42,16 @@ def mesh_tessellation(tessellation: Tessellation, cell_size: float) -> tuple[Flo
         if worker.returncode:
             raise RuntimeError(_failure(worker))
         with np.load(output) as mesh:
-            points, cells, cells_per_grain = mesh["points"], mesh["cells"], mesh["cells_per_grain"]
-    if not cells_per_grain.all():
+            points, cells, cells_per_piece = mesh["points"], mesh["cells"], mesh["cells_per_piece"]
+    grain_ids = tessellation.grains + 1
+    if not cells_per_piece.all():
         raise RuntimeError(
-            f"gmsh left grain {cells_per_grain.argmin() + 1} empty; try another seed or cell_size"
+            f"gmsh left grain {grain_ids[cells_per_piece.argmin()]} empty; try another seed or cell_size"
         )
     # In 2D, the sense of the triangles follows that of their grain's outline, which is arbitrary.
     inside_out = np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]]) < 0
     cells[inside_out, :2] = cells[inside_out, 1::-1]
-    return points, cells, np.repeat(np.arange(1, n_grains + 1), cells_per_grain)
+    return points, cells, np.repeat(grain_ids, cells_per_piece)
 
 
 def _failure(worker: subprocess.CompletedProcess[str]) -> str:

@@ -9,13 +9,23 @@ from typing import Any
 import numpy as np
 
 from gbfenics.arrays import Floats
+from gbfenics.errors import InputError
+from gbfenics.microstructure.generators.periodicity import has_fourfold_edge, tessellate_periodic
 from gbfenics.microstructure.generators.tessellation import Tessellation, tessellate
 
 # The least clearance by dimension, and the longest move in one sweep, in units of the seed spacing.
 CLEARANCE = {2: 0.1, 3: 0.03}
 STEP = 0.1
+# A periodic cell has more edges for each seed to serve, and asking as much would scramble the seeds.
+PERIODIC_CLEARANCE = {2: 0.1, 3: 0.015}
 # Larger values move the seeds less, but take more sweeps.
 DAMPING = 0.5
+# How often the seeds are drawn anew because a grain spans the box along two periodic axes.
+MOST_DRAWS = 20
+
+
+class TooFewGrains(InputError):
+    """The box is so narrow that its grains meet their own images along two periodic axes at once."""
 
 
 def spacing(extent: Floats, count: int) -> float:
@@ -24,20 +34,46 @@ def spacing(extent: Floats, count: int) -> float:
     return float(max((edges[:n].prod() / count) ** (1 / n) for n in range(1, len(edges) + 1)))
 
 
-def regular_tessellation(extent: Floats, count: int, seed: int) -> Tessellation:
-    """The tessellation of uniformly random seeds, moved until no edge is short and no wedge is sharp."""
+def regular_tessellation(extent: Floats, count: int, seed: int, axes: tuple[int, ...] = ()) -> Tessellation:
+    """The tessellation of uniformly random seeds, moved until no edge is short and no wedge is sharp.
+
+    It repeats along `axes`. The edges and wedges that the box cuts from the grains count like any other.
+    """
+    random = np.random.default_rng(seed)
+    for _ in range(MOST_DRAWS):
+        seeds = random.random((count, len(extent))) * extent
+        # A single grain repeats as it is.
+        if (tessellation := _regularised(seeds, extent, axes if count > 1 else (), random)) is not None:
+            return tessellation
+    raise TooFewGrains(
+        f"periodic: with {count} grains in this box, a grain spans it along two periodic axes at once; "
+        "give more grains, a wider box or fewer periodic axes, or use voxel_voronoi"
+    )
+
+
+def grain_seeds(extent: Floats, count: int, seed: int, axes: tuple[int, ...]) -> Floats:
+    """One seed for each grain: those of `regular_tessellation`, or else the random ones it starts from."""
+    try:
+        return regular_tessellation(extent, count, seed, axes).seeds[:count]
+    except TooFewGrains:
+        return np.random.default_rng(seed).random((count, len(extent))) * extent
+
+
+def _regularised(
+    seeds: Floats, extent: Floats, axes: tuple[int, ...], random: np.random.Generator
+) -> Tessellation | None:
     from scipy.sparse.linalg import lsmr
     from threadpoolctl import threadpool_limits
 
-    random = np.random.default_rng(seed)
-    seeds = random.random((count, len(extent))) * extent
+    count, repeats = len(seeds), np.isin(np.arange(len(extent)), axes)
     scale = np.minimum(spacing(extent, count), extent)
-    least = CLEARANCE[len(extent)] * scale.min()
+    least = (PERIODIC_CLEARANCE if axes else CLEARANCE)[len(extent)] * scale.min()
     # Threaded sums round differently, and the sweeps would amplify that into other grains.
     with threadpool_limits(1):
         sweep = 0
         while True:
-            tessellation = tessellate(seeds, extent)
+            if (tessellation := _tessellated(seeds, extent, axes)) is None:
+                return None
             clearances, gradient = _tight_spots(tessellation, 2 * least)
             if (clearances >= least).all():
                 return tessellation
@@ -54,11 +90,23 @@ def regular_tessellation(extent: Floats, count: int, seed: int) -> Tessellation:
                 move[stuck] += STEP * scale * random.normal(size=move[stuck].shape)
             if sweep > 50:
                 least *= 0.99  # so that the loop always ends
-            seeds = extent - np.abs(extent - np.abs(seeds + move))
+            moved = seeds + move
+            seeds = np.where(repeats, moved % extent, extent - np.abs(extent - np.abs(moved)))
+
+
+def _tessellated(seeds: Floats, extent: Floats, axes: tuple[int, ...]) -> Tessellation | None:
+    """None where four images of a grain meet."""
+    if not axes:
+        return tessellate(seeds, extent)
+    try:
+        tessellation = tessellate_periodic(seeds, extent, axes, 1.5 * spacing(extent, len(seeds)))
+    except np.linalg.LinAlgError:  # Their four planes fix no vertex.
+        return None
+    return None if has_fourfold_edge(tessellation) else tessellation
 
 
 def _tight_spots(tessellation: Tessellation, limit: float) -> tuple[Floats, Any]:
-    """The clearances below `limit`, and their sparse gradient with respect to the seeds.
+    """The clearances below `limit`, and their sparse gradient with respect to each grain's seed.
 
     A clearance is the height of an edge's far end over a face that the edge leaves. It is small both for a
     short edge and in a sharp wedge.
@@ -87,9 +135,12 @@ def _tight_spots(tessellation: Tessellation, limit: float) -> tuple[Floats, Any]
         along_normal = np.einsum("ti,tip->tp", normal[tight], tessellation.response[end])
         movers.append(planes[end])
         slopes.append(sign * along_normal[..., None] * shift)
-    columns = np.hstack(movers)[..., None] * dimension + np.arange(dimension)
+    # The images of a seed move with it.
+    n_grains = tessellation.grains.max() + 1
+    owners = np.concatenate([tessellation.grains, n_grains + np.arange(2 * dimension)])
+    columns = owners[np.hstack(movers)][..., None] * dimension + np.arange(dimension)
     rows = np.indices(columns.shape)[0]
     entries = np.hstack(slopes).ravel(), (rows.ravel(), columns.ravel())
-    gradient = coo_array(entries, (len(tight), seeds_and_wall_normals.size)).tocsr()
+    gradient = coo_array(entries, (len(tight), (owners[-1] + 1) * dimension)).tocsr()
     # The walls stay where they are.
-    return clearance[tight], gradient[:, : seeds.size]
+    return clearance[tight], gradient[:, : n_grains * dimension]

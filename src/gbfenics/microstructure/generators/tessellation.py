@@ -18,7 +18,8 @@ class Tessellation:
     """Planes are numbered: the seeds, then the lower walls, then the upper walls.
 
     Attributes:
-        seeds: Shape (grains, dimension).
+        seeds: Shape (pieces, dimension). A grain is one piece, unless periodic faces cut it.
+        grains: The grain of each seed, from 0.
         vertices: Shape (vertices, dimension).
         planes: For each vertex, the dimension + 1 planes that meet there.
         neighbours: The vertex at the far end of the edge that leaves each of those planes; −1 for none.
@@ -26,6 +27,7 @@ class Tessellation:
     """
 
     seeds: Floats
+    grains: Integers
     vertices: Floats
     planes: Integers
     neighbours: Integers
@@ -33,7 +35,7 @@ class Tessellation:
 
 
 def tessellate(seeds: Floats, extent: Floats) -> Tessellation:
-    """For seeds in general position inside a box from 0 to `extent`, whose longest edge is near 1."""
+    """For seeds in general position, and a box from 0 to `extent`, whose longest edge is near 1."""
     from scipy.spatial import ConvexHull
 
     count, dimension = seeds.shape
@@ -50,4 +52,4 @@ def tessellate(seeds: Floats, extent: Floats) -> Tessellation:
     renumbered = np.where(kept, np.cumsum(kept) - 1, -1)
     response = np.linalg.inv(normals[planes])[:, :-1]
     vertices = np.einsum("vip,vp->vi", response, offsets[planes])
-    return Tessellation(seeds, vertices, planes, renumbered[dual.neighbors[kept]], response)
+    return Tessellation(seeds, np.arange(count), vertices, planes, renumbered[dual.neighbors[kept]], response)

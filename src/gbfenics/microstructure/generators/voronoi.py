@@ -12,7 +12,8 @@ from gbfenics.microstructure.generators.axes import Counts, Lengths, counts, dim
 from gbfenics.microstructure.generators.grid import checked_split, grid_points
 from gbfenics.microstructure.generators.limits import MAX_GRAINS, require_free_memory, require_grain_count
 from gbfenics.microstructure.generators.meshing import mesh_tessellation
-from gbfenics.microstructure.generators.seeds import regular_tessellation, spacing
+from gbfenics.microstructure.generators.periodicity import Periodic, images, match_faces, periodic_axes
+from gbfenics.microstructure.generators.seeds import grain_seeds, regular_tessellation, spacing
 from gbfenics.microstructure.generators.voxels import voxels
 from gbfenics.microstructure.polycrystal import MAX_CELLS, Microstructure
 
@@ -27,24 +28,34 @@ CELLS_PER_GRAIN = {2: 6, 3: 100}
 
 
 def voronoi(
-    size: Lengths, n_grains: int, *, cell_size: float, seed: int, orientations: ArrayLike | None = None
+    size: Lengths,
+    n_grains: int,
+    *,
+    cell_size: float,
+    seed: int,
+    periodic: Periodic = False,
+    orientations: ArrayLike | None = None,
 ) -> Microstructure:
     """Voronoi grains in a box, numbered from 1, in tetrahedra or triangles that follow the flat boundaries.
 
     The seeds start uniformly random, and are moved a little to remove the short edges that would cause
-    slivers. The grains depend on `seed`, `n_grains` and the shape of the box, but not on `cell_size`.
+    slivers. The grains depend on `seed`, `n_grains`, `periodic` and the shape of the box, but not on
+    `cell_size`.
 
     Args:
         size: Edge lengths of the box, as one number or one for each axis. Two entries give a 2D mesh.
         n_grains: The number of grains.
         cell_size: The edge length that cells aim for. They are smaller at short edges of the grains.
         seed: Chooses the grains; the same seed gives the same mesh.
+        periodic: True, or a list of axes such as ["x", "y"]. Grains that leave through a face then come
+            back through the opposite one, and the meshes of the two faces match.
         orientations: A rotation matrix for each grain.
     """
     extent = lengths("size", size, dimension_of(size=size))
     shape = _unit_box(extent)
     _check_grains(n_grains, MAX_GRAINS_IN_TETRAHEDRA if len(shape) == 3 else MAX_GRAINS, seed, orientations)
     require_number("cell_size", cell_size, above=0)
+    axes = periodic_axes(periodic, len(shape))
 
     notes: tuple[str, ...] = ()
     if cell_size > (thickest := 2 * extent.min()):
@@ -52,17 +63,25 @@ def voronoi(
     relative_size = _rounded(min(cell_size, thickest) / extent.max())
     _require_room(shape, n_grains, relative_size)
 
-    points, cells, grains = mesh_tessellation(regular_tessellation(shape, n_grains, seed), relative_size)
+    tessellation = regular_tessellation(shape, n_grains, seed, axes)
+    points, cells, grains = mesh_tessellation(tessellation, relative_size, axes)
     # The faces of the box are exact, so that nodes can be found on them.
     fractions = points / shape
     on_wall = np.abs(fractions - np.round(fractions)) < 1e-8
     points = np.where(on_wall, np.abs(np.round(fractions)), fractions) * extent
+    match_faces(points, cells, extent, axes)
     microstructure = Microstructure(points, cells, grains, notes=notes)
     return microstructure if orientations is None else microstructure.with_orientations(orientations)
 
 
 def voxel_voronoi(
-    size: Lengths, n_grains: int, *, cells: Counts, seed: int, orientations: ArrayLike | None = None
+    size: Lengths,
+    n_grains: int,
+    *,
+    cells: Counts,
+    seed: int,
+    periodic: Periodic = False,
+    orientations: ArrayLike | None = None,
 ) -> Microstructure:
     """The grains of `voronoi` on a regular grid, so with stepped boundaries.
 
@@ -80,9 +99,11 @@ def voxel_voronoi(
     if math.prod(layout) < n_grains:
         raise InputError(f"cells: {math.prod(layout)} voxels cannot hold {n_grains} grains; give more cells")
 
-    seeds = regular_tessellation(shape, n_grains, seed).seeds
+    axes = periodic_axes(periodic, dimension)
+    seeds = grain_seeds(shape, n_grains, seed, axes)
     centres = grid_points([(np.arange(n) + 0.5) * edge / n for n, edge in zip(layout, shape, strict=True)])
-    nearest = _with_every_grain(KDTree(seeds).query(centres)[1], seeds, centres)
+    copies, grains = images(seeds, shape, axes)
+    nearest = _with_every_grain(grains[KDTree(copies).query(centres)[1]], seeds, centres)
     return voxels(nearest.reshape(layout, order="F") + 1, size=extent, orientations=orientations)
 
 
