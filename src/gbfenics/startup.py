@@ -11,9 +11,10 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import NoReturn
 
-_NO_DOLFINX = """gbfenics needs DOLFINx 0.11 to solve, and cannot find {missing}. Install it either way:
-  conda env create -f environment.yml  in a clone of gbfenics, for conda-forge's fenics-dolfinx
-  pip install '.[wheels]'              in a clone, on Linux x86-64 with Python 3.12 or later"""
+_NO_DOLFINX = (
+    "solving needs DOLFINx 0.11 (missing here: {missing}); in a clone of gbfenics, run "
+    "`conda env create -f environment.yml`, or on Linux x86-64 `pip install '.[wheels]'`"
+)
 
 _OPEN_MPI_SIZE = "OMPI_COMM_WORLD_SIZE"
 _SLURM_SIZE = "SLURM_STEP_NUM_TASKS"
