@@ -19,3 +19,9 @@ repos:
         language: system
         files: ^src/.*\.py$
         pass_filenames: false
+      - id: lint-imports
+        name: import-linter
+        entry: .venv/bin/lint-imports
+        language: system
+        files: ^(src/.*\.py|\.importlinter)$
+        pass_filenames: false

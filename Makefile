@@ -17,6 +17,7 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 demo: install
 	$(LAUNCH) $(BIN)/gbfenics run demos/paper_polycrystal.toml --output out/demo --overwrite
