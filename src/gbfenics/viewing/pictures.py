@@ -27,6 +27,7 @@ TITLES = {
     "burgers_norm": "|Ḡ|",
     "dissipation": "dissipated energy per area",
     "displacement": "|displacement|",
+    "sensitivity": "∂ stress / ∂ resistance",
     "von_mises_stress": "von Mises stress",
 }
 

@@ -181,11 +181,20 @@ def _pictures(result: Result) -> tuple[list[_Image], str]:
         wanted["Dissipation on the boundaries"] = partial(result.plot_boundaries, "dissipation")
     images = []
     try:
+        if _has_boundary_field(result, "sensitivity"):
+            caption = "Sensitivity of the last stress to each boundary's resistance"
+            wanted[caption] = partial(result.plot_boundaries, "sensitivity")
         for caption, draw in wanted.items():
             images.append(_image(caption, draw))
     except (NoOpenGLError, InputError) as error:
         return images, f"{error}."
     return images, ""
+
+
+def _has_boundary_field(result: Result, name: str) -> bool:
+    """For a quantity that only some runs record, in both the table and the fields."""
+    table = result.boundaries
+    return name in table and not table.empty and name in result.boundary_fields().cell_data
 
 
 def _worst_boundaries(result: Result) -> list[dict[Any, Any]]:

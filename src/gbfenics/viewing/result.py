@@ -58,6 +58,19 @@ class Result:
         """A row for each pair of grains that touch, at the last step."""
         return self._snapshot.table("boundaries.csv")
 
+    @cached_property
+    def sensitivities(self) -> DataFrame:
+        """A row for each step and parameter: the derivatives of the history's columns."""
+        if not self._snapshot.has_sensitivities:
+            of_boundaries = "sensitivity" in self.boundaries if self._snapshot.has_begun else False
+            raise InputError(
+                f"{self.directory}: this run has no sensitivities to parameters; run the case again with "
+                "--sensitivity and the key of a parameter"
+                + ". Those to the boundaries are in boundaries['sensitivity']"
+                * of_boundaries
+            )
+        return self._snapshot.table("sensitivities.csv")
+
     @property
     def field_steps(self) -> list[int]:
         """The steps that have fields."""

@@ -25,6 +25,7 @@ SUMMARY_KEYS = (
     *("status", "steps_done", "steps", "unknowns", "ranks"),
     *("newton_iterations", "linear_iterations", "step_cuts", "seconds", "notes"),
 )
+TEXT_COLUMNS = {"sensitivities.csv": ("parameter",)}
 NOT_BEGUN = "wait for step 0, or restart the run"
 
 
@@ -39,6 +40,9 @@ class Snapshot:
         self.summary, self.directory = _read_summary(directory), directory.absolute()
         names = ["history.csv", "grains.csv", "boundaries.csv", "fields.pvd", "boundaries.pvd"]
         names += ["corners.csv"] * has_mark(self.directory / "corners.csv")
+        # Those of the boundaries are a column of their own table.
+        self.has_sensitivities = any(key != "boundaries" for key in self.summary.get("sensitivities") or ())
+        names += ["sensitivities.csv"] * self.has_sensitivities
         names += sorted(f"lines/{name}.csv" for name in written_lines(self.directory))
         self._files = {
             name: _read_bytes(self.directory / name)
@@ -65,7 +69,13 @@ class Snapshot:
             # A row that is still being written could end inside a number.
             whole_rows = self._files[name][: self._files[name].rindex(b"\n")]
             columns = zip(*csv.reader(io.StringIO(whole_rows.decode(), newline=None)), strict=True)
-            return pd.DataFrame({unguarded(title): _numbers(cells) for title, *cells in columns})
+            texts = TEXT_COLUMNS.get(name, ())
+            return pd.DataFrame(
+                {
+                    unguarded(title): list(map(unguarded, cells)) if title in texts else _numbers(cells)
+                    for title, *cells in columns
+                }
+            )
         except (ValueError, csv.Error):
             raise InputError(f"{self.directory / name}: damaged; restore it, or run the case again") from None
 
