@@ -15,9 +15,14 @@ from gbfenics.errors import InputError, located, require_count
 from gbfenics.microstructure import generators
 from gbfenics.microstructure.polycrystal import Microstructure
 from gbfenics.microstructure.readers import mesh_files, table_files
-from gbfenics.microstructure.readers.angle_units import unit_notes
-from gbfenics.microstructure.readers.options import MESH_OPTIONS, TABLE_OPTIONS, TableOptions, options_spelt
-from gbfenics.microstructure.readers.source import Reading
+from gbfenics.microstructure.readers.elements.source import Reading
+from gbfenics.microstructure.readers.shared.angle_units import unit_notes
+from gbfenics.microstructure.readers.shared.options import (
+    MESH_OPTIONS,
+    TABLE_OPTIONS,
+    TableOptions,
+    options_spelt,
+)
 
 KINDS: dict[str, Any] = {
     "box": generators.box,

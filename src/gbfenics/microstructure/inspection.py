@@ -13,11 +13,11 @@ import numpy as np
 from gbfenics.arrays import Floats, Integers
 from gbfenics.microstructure.faces import find_face
 from gbfenics.microstructure.polycrystal import Microstructure
-from gbfenics.microstructure.readers.descriptors import DESCRIPTORS, DIRECTIONS
 from gbfenics.microstructure.readers.formats import identify
-from gbfenics.microstructure.readers.lines import listed
 from gbfenics.microstructure.readers.mesh_files import MESHES, read_mesh
-from gbfenics.microstructure.readers.options import (
+from gbfenics.microstructure.readers.shared.descriptors import DESCRIPTORS, DIRECTIONS
+from gbfenics.microstructure.readers.shared.lines import listed
+from gbfenics.microstructure.readers.shared.options import (
     MESH_OPTIONS,
     TABLE_OPTIONS,
     TableOptions,

@@ -10,7 +10,7 @@ from gbfenics.case.document import read_document
 from gbfenics.case.meshes import read_mesh
 from gbfenics.errors import InputError
 from gbfenics.microstructure.readers import read_microstructure
-from gbfenics.microstructure.readers.options import MESH_OPTIONS, TABLE_OPTIONS
+from gbfenics.microstructure.readers.shared.options import MESH_OPTIONS, TABLE_OPTIONS
 from helpers.samples import (
     ABAQUS,
     IMAGE,

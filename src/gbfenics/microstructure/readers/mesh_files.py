@@ -4,17 +4,17 @@ from pathlib import Path
 from typing import Any
 
 from gbfenics.errors import InputError
-from gbfenics.microstructure.readers.abaqus import read_abaqus
-from gbfenics.microstructure.readers.dream3d import read_dream3d
+from gbfenics.microstructure.readers.abaqus.inp import read_abaqus
+from gbfenics.microstructure.readers.elements.source import Reading
 from gbfenics.microstructure.readers.formats import EBSD, MESH_FORMATS, PRISMS, identify
-from gbfenics.microstructure.readers.geom import read_geom
-from gbfenics.microstructure.readers.grids import read_numpy
-from gbfenics.microstructure.readers.msh import read_msh
-from gbfenics.microstructure.readers.options import PathLike, TableOptions, as_path, refuse_options
-from gbfenics.microstructure.readers.source import Reading
-from gbfenics.microstructure.readers.table import read_table
-from gbfenics.microstructure.readers.vti import read_vti
-from gbfenics.microstructure.readers.vtk_legacy import read_legacy_vtk
+from gbfenics.microstructure.readers.gmsh.msh import read_msh
+from gbfenics.microstructure.readers.shared.options import PathLike, TableOptions, as_path, refuse_options
+from gbfenics.microstructure.readers.tables.table import read_table
+from gbfenics.microstructure.readers.voxels.dream3d import read_dream3d
+from gbfenics.microstructure.readers.voxels.geom import read_geom
+from gbfenics.microstructure.readers.voxels.grids import read_numpy
+from gbfenics.microstructure.readers.voxels.vti import read_vti
+from gbfenics.microstructure.readers.voxels.vtk_legacy import read_legacy_vtk
 from gbfenics.text import decode, read_bytes, read_text, within_file
 
 # The name of each mesh format, and the options that it takes.

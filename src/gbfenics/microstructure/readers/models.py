@@ -8,12 +8,12 @@ import numpy as np
 
 from gbfenics.errors import InputError, located
 from gbfenics.microstructure.polycrystal import Microstructure
-from gbfenics.microstructure.readers import shapes
-from gbfenics.microstructure.readers.conversion import convert
-from gbfenics.microstructure.readers.gmsh_mesh import GmshMesh, Tagged, element_type
-from gbfenics.microstructure.readers.labels import Labels
-from gbfenics.microstructure.readers.lines import unused_note
-from gbfenics.microstructure.readers.source import Block, SourceMesh
+from gbfenics.microstructure.readers.elements import shapes
+from gbfenics.microstructure.readers.elements.conversion import convert
+from gbfenics.microstructure.readers.elements.source import Block, SourceMesh
+from gbfenics.microstructure.readers.gmsh.groups import GmshMesh, Tagged, element_type
+from gbfenics.microstructure.readers.shared.labels import Labels
+from gbfenics.microstructure.readers.shared.lines import unused_note
 
 type FaceNames = Mapping[str, int | tuple[int, int]]
 

@@ -9,14 +9,15 @@ import numpy as np
 
 from gbfenics.errors import InputError, located
 from gbfenics.microstructure.polycrystal import Microstructure
-from gbfenics.microstructure.readers import damask, neper
+from gbfenics.microstructure.readers.elements.source import Reading
 from gbfenics.microstructure.readers.formats import identify
-from gbfenics.microstructure.readers.grain_table import GrainTable
+from gbfenics.microstructure.readers.gmsh import neper
+from gbfenics.microstructure.readers.gmsh.sections import Sections
 from gbfenics.microstructure.readers.mesh_files import MESHES, read_mesh
-from gbfenics.microstructure.readers.msh_sections import Sections
-from gbfenics.microstructure.readers.options import PathLike, TableOptions, as_path, refuse_options
-from gbfenics.microstructure.readers.source import Reading
-from gbfenics.microstructure.readers.table import read_table
+from gbfenics.microstructure.readers.shared.grain_table import GrainTable
+from gbfenics.microstructure.readers.shared.options import PathLike, TableOptions, as_path, refuse_options
+from gbfenics.microstructure.readers.tables import damask
+from gbfenics.microstructure.readers.tables.table import read_table
 from gbfenics.text import read_bytes, read_text, within_file
 
 MAX_TABLE_BYTES = 256 * 1024**2

@@ -1,0 +1,130 @@
+"""A mesh as its file has it, and what is known once it has been read."""
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from gbfenics.arrays import Flags, Floats, Integers
+from gbfenics.errors import InputError
+from gbfenics.microstructure.polycrystal import Microstructure
+from gbfenics.microstructure.readers.elements.shapes import Shape
+from gbfenics.microstructure.readers.shared.grain_table import GrainTable
+from gbfenics.microstructure.readers.shared.labels import Labels
+from gbfenics.microstructure.readers.shared.lines import DAMAGED
+
+
+@dataclass(frozen=True)
+class Block:
+    """Elements of one shape and order, corners first. `lines` is None where the source is not text."""
+
+    shape: Shape
+    nodes: Integers
+    labels: Integers
+    lines: Integers | None = None
+    file: str = ""
+
+    def __len__(self) -> int:
+        return len(self.nodes)
+
+    def __getitem__(self, rows: Integers | Flags) -> "Block":
+        lines = None if self.lines is None else self.lines[rows]
+        return replace(self, nodes=self.nodes[rows], labels=self.labels[rows], lines=lines)
+
+    @property
+    def corners(self) -> Integers:
+        return self.nodes[:, : self.shape.n_corners]
+
+    def place(self, row: int) -> str:
+        line = "" if self.lines is None else f"line {self.lines[row]}: "
+        return f"{self.file}{line}element {self.labels[row]}"
+
+    def resolved(self, node_labels: Labels) -> "Block":
+        """The same elements with positions of nodes in place of their labels."""
+        nodes = node_labels.find(self.nodes)
+        if (nodes < 0).any():
+            row, column = np.argwhere(nodes < 0)[0]
+            raise InputError(
+                f"{self.place(row)} uses node {self.nodes[row, column]}, which is missing; {DAMAGED}"
+            )
+        return replace(self, nodes=nodes)
+
+    def cohesive(self, points: Floats) -> Flags:
+        """Which elements have two sides that lie on each other, as those that join grains do."""
+        flat = np.zeros(len(self), dtype=bool)
+        for layers in self.shape.layers:
+            lower, upper = np.reshape(layers, (2, -1))
+            width = np.abs(points[self.nodes[:, lower[0]]] - points[self.nodes[:, lower[1]]]).max(axis=1)
+            rows = np.flatnonzero(width)
+            for below, above in zip(lower, upper, strict=True):
+                gap = np.abs(points[self.nodes[rows, below]] - points[self.nodes[rows, above]]).max(axis=1)
+                rows = rows[gap <= 1e-6 * width[rows]]
+            flat[rows] = True
+        return flat
+
+
+def place_among(blocks: list[Block], cell: int) -> str:
+    """Where the file has a cell, which is counted through all blocks."""
+    for block in blocks:
+        if cell < len(block):
+            break
+        cell -= len(block)
+    return block.place(cell)
+
+
+@dataclass
+class SourceMesh:
+    """The cells of the highest dimension. Sets hold positions in `points`, with a row for each facet."""
+
+    points: Floats
+    blocks: list[Block]
+    cell_grains: Integers
+    face_sets: dict[str, list[Integers]] = field(default_factory=dict)
+    node_sets: dict[str, Integers] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def cell_counts(self) -> dict[str, int]:
+        counts: Counter[str] = Counter()
+        for block in self.blocks:
+            counts[f"{block.nodes.shape[1]}-node {block.shape.name}"] += len(block)
+        return dict(counts)
+
+
+@dataclass
+class Reading:
+    """A microstructure, the grain tables that its file holds, and the file's own figures.
+
+    Attributes:
+        cell_grains: The grain of each cell in the file, before any was split.
+        orientation_fault: Why the file's orientations do not fit its grains; no fault if others replace them.
+        first_material: The grain id that DAMASK gives to the first entry of material.yaml in this format.
+        neper_version: The mesh version, for a file from Neper.
+        ids_in_names: For each grain the number in its name, if those are other ids that a table might mean.
+    """
+
+    format: str
+    microstructure: Microstructure
+    cell_counts: dict[str, int]
+    cell_grains: Integers
+    bounding_box: Floats
+    orientations: GrainTable | None = None
+    phases: GrainTable | None = None
+    first_material: int | None = None
+    neper_version: str | None = None
+    ids_in_names: Integers | None = None
+    orientation_fault: str | None = None
+
+    @classmethod
+    def of(cls, microstructure: Microstructure, format: str) -> "Reading":
+        """For a mesh that needs no conversion."""
+        counts = {microstructure.cell_type: len(microstructure.cells)}
+        return cls(format, microstructure, counts, microstructure.cell_grains, microstructure.bounding_box)
+
+    def own_orientations(self, path: object) -> GrainTable | None:
+        if self.orientation_fault:
+            raise InputError(f"{path}: {self.orientation_fault}")
+        return self.orientations
+
+    def note(self, *notes: str) -> None:
+        distinct = dict.fromkeys([*self.microstructure.notes, *notes])
+        self.microstructure = replace(self.microstructure, notes=tuple(distinct))

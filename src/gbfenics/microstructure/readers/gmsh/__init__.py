@@ -1,0 +1,1 @@
+"""Gmsh meshes, with the sections that Neper and FEPX add."""
