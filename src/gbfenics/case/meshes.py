@@ -14,8 +14,7 @@ from gbfenics.crystal.orientations import euler_orientations, random_orientation
 from gbfenics.errors import InputError, located, require_count
 from gbfenics.microstructure import generators
 from gbfenics.microstructure.polycrystal import Microstructure
-from gbfenics.microstructure.readers import mesh_files, table_files
-from gbfenics.microstructure.readers.elements.source import Reading
+from gbfenics.microstructure.readers import registry, table_files
 from gbfenics.microstructure.readers.shared.angle_units import unit_notes
 from gbfenics.microstructure.readers.shared.options import (
     MESH_OPTIONS,
@@ -23,13 +22,14 @@ from gbfenics.microstructure.readers.shared.options import (
     TableOptions,
     options_spelt,
 )
+from gbfenics.microstructure.readers.shared.reading import Reading
 
 KINDS: dict[str, Any] = {
     "box": generators.box,
     "bicrystal": generators.bicrystal,
     "voronoi": generators.voronoi,
     "voxel_voronoi": generators.voxel_voronoi,
-    "file": mesh_files.read_mesh,
+    "file": registry.read_mesh,
 }
 SOURCES = ("euler_deg", "euler_rad", "file", "random_seed")
 TEXTURE_KEYS = ("around_euler_deg", "spread_deg")
@@ -97,7 +97,7 @@ def _read_file(mesh: Table, folder: Path, *, own_orientations: bool) -> Reading:
     require_known("mesh", mesh, [*COMMON_KEYS, *FILE_KEYS])
     path = _path("mesh.path", mesh.get("path"), folder)
     with located("mesh.path: "):
-        reading = mesh_files.read_mesh(path, **{name: mesh[name] for name in MESH_OPTIONS if name in mesh})
+        reading = registry.read_mesh(path, **{name: mesh[name] for name in MESH_OPTIONS if name in mesh})
         table_files.use_own_tables(reading, path, orientations=own_orientations)
     return reading
 

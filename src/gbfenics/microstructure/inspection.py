@@ -13,9 +13,9 @@ import numpy as np
 from gbfenics.arrays import Floats, Integers
 from gbfenics.microstructure.faces import find_face
 from gbfenics.microstructure.polycrystal import Microstructure
-from gbfenics.microstructure.readers.formats import identify
-from gbfenics.microstructure.readers.mesh_files import MESHES, read_mesh
+from gbfenics.microstructure.readers.registry import identify, read_mesh
 from gbfenics.microstructure.readers.shared.descriptors import DESCRIPTORS, DIRECTIONS
+from gbfenics.microstructure.readers.shared.formats import MeshFormat
 from gbfenics.microstructure.readers.shared.lines import listed
 from gbfenics.microstructure.readers.shared.options import (
     MESH_OPTIONS,
@@ -95,19 +95,23 @@ def _flag(option: str) -> str:
 
 def run(args: argparse.Namespace) -> str:
     with options_spelt(_flag):
-        kind = identify(args.file)
+        format = identify(args.file)
         options = TableOptions(**{name: getattr(args, name) for name in TABLE_OPTIONS})
-        facts = _mesh_facts(args, kind, options) if kind in MESHES else _table_facts(args, options)
+        facts = (
+            _mesh_facts(args, format, options)
+            if isinstance(format, MeshFormat)
+            else _table_facts(args, options)
+        )
     return json.dumps(facts) if args.json else _describe(args.file, facts)
 
 
-def _mesh_facts(args: argparse.Namespace, kind: str, options: TableOptions) -> dict[str, Any]:
+def _mesh_facts(args: argparse.Namespace, format: MeshFormat, options: TableOptions) -> dict[str, Any]:
     given = {name: getattr(args, name) for name in MESH_OPTIONS}
     given = {
         name: value[0] if isinstance(value, list) and len(value) == 1 else value
         for name, value in given.items()
     }
-    unsized = kind == "numpy" and args.size is None and args.spacing is None
+    unsized = not format.has_lengths and args.size is None and args.spacing is None
     reading = read_mesh(args.file, **given | ({"spacing": 1} if unsized else {}))
     if unsized:
         reading.note("Lengths are shown in voxels. A case must give size or spacing.")

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from gbfenics.arrays import Floats
 from gbfenics.errors import InputError, finite_array, located
 from gbfenics.microstructure.polycrystal import Microstructure
-from gbfenics.microstructure.readers.mesh_files import read_mesh
+from gbfenics.microstructure.readers.registry import read_mesh
+from gbfenics.microstructure.readers.shared.arrays import whole_ids
 from gbfenics.microstructure.readers.shared.options import PathLike, TableOptions
 from gbfenics.microstructure.readers.table_files import read_orientation_table, with_grain_tables
-from gbfenics.microstructure.readers.voxels.grids import whole_ids
 
 
 def read_microstructure(

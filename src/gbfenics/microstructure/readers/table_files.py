@@ -9,15 +9,14 @@ import numpy as np
 
 from gbfenics.errors import InputError, located
 from gbfenics.microstructure.polycrystal import Microstructure
-from gbfenics.microstructure.readers.elements.source import Reading
-from gbfenics.microstructure.readers.formats import identify
 from gbfenics.microstructure.readers.gmsh import neper
 from gbfenics.microstructure.readers.gmsh.sections import Sections
-from gbfenics.microstructure.readers.mesh_files import MESHES, read_mesh
+from gbfenics.microstructure.readers.registry import identify, read_mesh
+from gbfenics.microstructure.readers.shared.formats import MeshFormat, TableFile, TableFormat
 from gbfenics.microstructure.readers.shared.grain_table import GrainTable
 from gbfenics.microstructure.readers.shared.options import PathLike, TableOptions, as_path, refuse_options
+from gbfenics.microstructure.readers.shared.reading import Reading
 from gbfenics.microstructure.readers.tables import damask
-from gbfenics.microstructure.readers.tables.table import read_table
 from gbfenics.text import read_bytes, read_text, within_file
 
 MAX_TABLE_BYTES = 256 * 1024**2
@@ -26,35 +25,26 @@ MAX_TABLE_BYTES = 256 * 1024**2
 def read_grain_table(path: PathLike, options: TableOptions, neper_version: str | None = None) -> GrainTable:
     """The orientations or phases in a file. `neper_version` is that of the mesh that they are meant for."""
     path = as_path("orientations", path)
-    kind = identify(path)
-    if kind != "table":
-        # A FEPX .ori file can be cut off from the version that gives its label a meaning.
-        allowed = ("first_id", "direction") if kind == "neper" else ("first_id",)
-        unwanted = {name: value for name, value in vars(options).items() if name not in allowed}
-        refuse_options(path, unwanted, "states its own convention")
-    if kind in MESHES:
-        mesh = read_mesh(path) if kind in ("msh", "dream3d") else None
-        if mesh is None or (table := mesh.own_orientations(path)) is None:
-            raise InputError(
-                f"{path}: is {MESHES[kind][0]} without orientations; give a text table or a material.yaml"
-            )
-        if mesh.phases is not None:
-            table.notes.append(f"The phases in {path.name} are not used.")
-        return table
-    text = read_text(path, limit=MAX_TABLE_BYTES)
+    format = identify(path)
+    allowed = format.options if isinstance(format, TableFormat) else ("first_id",)
+    unwanted = {name: value for name, value in vars(options).items() if name not in allowed}
+    refuse_options(path, unwanted, "states its own convention")
+    if isinstance(format, MeshFormat):
+        return _table_in_mesh(path, format)
+    file = TableFile(path, read_text(path, limit=MAX_TABLE_BYTES), options, neper_version)
     with within_file(path):
-        if kind == "table":
-            return read_table(text, options)
-        if kind == "material":
-            return damask.read_material(text)
-        sections = Sections(text.encode())
-        if "Groups" in sections and "ElsetOrientations" not in sections:
-            table = neper.phases(sections)
-        else:
-            version = _neper_version(path, sections, neper_version)
-            table = neper.orientations(sections, version, options.direction)
-        table.notes += sections.unused_note()
-        return table
+        return format.read(file)
+
+
+def _table_in_mesh(path: Path, format: MeshFormat) -> GrainTable:
+    mesh = read_mesh(path) if format.may_orient else None
+    if mesh is None or (table := mesh.own_orientations(path)) is None:
+        raise InputError(
+            f"{path}: is {format.title} without orientations; give a text table or a material.yaml"
+        )
+    if mesh.phases is not None:
+        table.notes.append(f"The phases in {path.name} are not used.")
+    return table
 
 
 def read_orientation_table(
@@ -64,19 +54,6 @@ def read_orientation_table(
     if table.matrices is None:
         raise InputError(f"{path}: holds phases and no orientations; for such a file give phase_file")
     return table
-
-
-def _neper_version(path: Path, sections: Sections, of_mesh: str | None) -> str | None:
-    """A FEPX .ori file has no version: it follows the mesh of the same name beside it."""
-    if "MeshVersion" in sections:
-        return neper.mesh_version(sections)
-    versions = [of_mesh] if of_mesh else []
-    if (beside := path.with_suffix(".msh")).is_file():
-        data = read_bytes(beside)
-        with located(f"{beside}: "):
-            if neper.wrote(mesh := Sections(data)):
-                versions.append(neper.mesh_version(mesh))
-    return versions[0] if len(set(map(neper.plain_label, versions))) == 1 else None
 
 
 def use_orientation_file(reading: Reading, path: PathLike, options: TableOptions) -> None:

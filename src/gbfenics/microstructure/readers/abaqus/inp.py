@@ -12,8 +12,9 @@ from gbfenics.microstructure.readers.abaqus.patterns import PATTERNS, WRITE_OUT
 from gbfenics.microstructure.readers.abaqus.surfaces import Surfaces
 from gbfenics.microstructure.readers.elements.conversion import convert
 from gbfenics.microstructure.readers.elements.grain_sets import assign_grains
-from gbfenics.microstructure.readers.elements.source import Reading, SourceMesh
+from gbfenics.microstructure.readers.elements.source import SourceMesh
 from gbfenics.microstructure.readers.shared.lines import DAMAGED, quoted, unused_note
+from gbfenics.microstructure.readers.shared.reading import Reading
 
 # These make or move nodes, so the mesh would be wrong without them.
 _OTHER_SOURCES = ("nmap", "import", "symmetricmodelgeneration")

@@ -11,9 +11,10 @@ from gbfenics.microstructure.polycrystal import Microstructure, require_cell_cou
 from gbfenics.microstructure.readers.elements import shapes, splitting
 from gbfenics.microstructure.readers.elements.conformity import check_conforming, merged_nodes
 from gbfenics.microstructure.readers.elements.shapes import Shape
-from gbfenics.microstructure.readers.elements.source import Reading, SourceMesh, place_among
+from gbfenics.microstructure.readers.elements.source import SourceMesh, place_among
 from gbfenics.microstructure.readers.shared.labels import joined, row_keys
 from gbfenics.microstructure.readers.shared.lines import DAMAGED, listed
+from gbfenics.microstructure.readers.shared.reading import Reading, gap_notes
 
 # The cells of each shape, and where they stand among all cells of the file.
 type Parts = dict[Shape, tuple[Integers, Integers]]
@@ -63,12 +64,6 @@ def convert(mesh: SourceMesh, format: str) -> Reading:
         notes=(*notes, *gap_notes(np.unique(mesh.cell_grains))),
     )
     return Reading(format, microstructure, mesh.cell_counts(), mesh.cell_grains, box)
-
-
-def gap_notes(ids: Integers) -> list[str]:
-    if ids[-1] - ids[0] < len(ids):
-        return []
-    return [f"The {len(ids)} grain ids run from {ids[0]} to {ids[-1]} with gaps; they are kept as they are."]
 
 
 def _in_own_dimension(mesh: SourceMesh, box: Floats, notes: list[str]) -> Floats:

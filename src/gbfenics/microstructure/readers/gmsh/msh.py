@@ -14,7 +14,7 @@ from gbfenics.arrays import Floats, Integers
 from gbfenics.errors import InputError, require_choice
 from gbfenics.microstructure.polycrystal import MAX_CELLS
 from gbfenics.microstructure.readers.elements.conversion import convert
-from gbfenics.microstructure.readers.elements.source import Block, Reading
+from gbfenics.microstructure.readers.elements.source import Block
 from gbfenics.microstructure.readers.gmsh import neper
 from gbfenics.microstructure.readers.gmsh.groups import GmshMesh, Tagged, element_type
 from gbfenics.microstructure.readers.gmsh.sections import (
@@ -26,6 +26,7 @@ from gbfenics.microstructure.readers.gmsh.sections import (
 )
 from gbfenics.microstructure.readers.shared.labels import Labels, joined
 from gbfenics.microstructure.readers.shared.lines import DAMAGED, Lines, groups, quoted
+from gbfenics.microstructure.readers.shared.reading import Reading
 
 type Nodes = tuple[Integers, Floats, Integers | None]
 type Physicals = dict[tuple[int, int], list[int]]

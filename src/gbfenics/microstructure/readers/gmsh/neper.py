@@ -1,22 +1,26 @@
 """The sections that Neper and FEPX add to a Gmsh file, which also stand alone as .ori and .phase files."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 
 from gbfenics.arrays import Integers
-from gbfenics.errors import InputError
-from gbfenics.microstructure.readers.elements.source import Reading, SourceMesh
+from gbfenics.errors import InputError, located
+from gbfenics.microstructure.readers.elements.source import SourceMesh
 from gbfenics.microstructure.readers.gmsh.sections import Sections
 from gbfenics.microstructure.readers.shared.angle_units import unit_notes
 from gbfenics.microstructure.readers.shared.descriptors import DESCRIPTORS, angles_of, convention, to_matrices
+from gbfenics.microstructure.readers.shared.formats import TableFile
 from gbfenics.microstructure.readers.shared.grain_table import GrainTable, require_distinct
 from gbfenics.microstructure.readers.shared.labels import Labels
 from gbfenics.microstructure.readers.shared.lines import DAMAGED, Lines, quoted, whole
+from gbfenics.microstructure.readers.shared.reading import Reading
+from gbfenics.text import read_bytes
 
 # Meshes from before the $MeshVersion section follow the rules of this version.
 UNVERSIONED = "2.2"
-# Sections that are not used, and have a note of their own.
+# Left out of the note on unused sections: one has its own, and periodic pairs are found from the nodes.
 NOTED = ("ElementOrientations", "Periodicity")
 _SECTIONS = ("MeshVersion", "NSets", "Fasets", "ElsetOrientations", "ElementOrientations", "Groups")
 _DESCRIPTORS = {
@@ -87,8 +91,6 @@ def add_grain_tables(sections: Sections, reading: Reading) -> None:
         reading.note(
             "The file has orientations for elements only. They are not used: give one for each grain."
         )
-    if "Periodicity" in sections:
-        reading.note("The mesh is periodic. That is not used, and its outer faces may not be flat.")
     if "Groups" in sections:
         reading.phases = phases(sections)
     if "ElsetCrySym" in sections and "hex" in sections.text("ElsetCrySym").text().lower():
@@ -161,3 +163,28 @@ def phases(sections: Sections) -> GrainTable:
     ids, numbers = lines.integers(2).T
     require_distinct(ids, lines.numbers)
     return GrainTable("Neper groups", ids, phases=numbers)
+
+
+def read_sections_alone(file: TableFile) -> GrainTable:
+    """A FEPX .ori or .phase file."""
+    sections = Sections(file.text.encode())
+    if "Groups" in sections and "ElsetOrientations" not in sections:
+        table = phases(sections)
+    else:
+        version = _version_of_table(file.path, sections, file.neper_version)
+        table = orientations(sections, version, file.options.direction)
+    table.notes += sections.unused_note()
+    return table
+
+
+def _version_of_table(path: Path, sections: Sections, of_mesh: str | None) -> str | None:
+    """A FEPX .ori file has no version: it follows the mesh of the same name beside it."""
+    if "MeshVersion" in sections:
+        return mesh_version(sections)
+    versions = [of_mesh] if of_mesh else []
+    if (beside := path.with_suffix(".msh")).is_file():
+        data = read_bytes(beside)
+        with located(f"{beside}: "):
+            if wrote(mesh := Sections(data)):
+                versions.append(mesh_version(mesh))
+    return versions[0] if len(set(map(plain_label, versions))) == 1 else None

@@ -8,12 +8,20 @@ import numpy as np
 
 from gbfenics.arrays import Floats, Integers
 from gbfenics.errors import InputError
-from gbfenics.microstructure.readers import formats
+from gbfenics.microstructure.readers.shared.formats import MESH_FORMATS
 from gbfenics.microstructure.readers.shared.lines import MAX_WHOLE, quoted
 from gbfenics.microstructure.readers.shared.options import TableOptions
 from gbfenics.microstructure.readers.tables.header import Layout, id_position, layouts_in, plain_name
 from gbfenics.microstructure.readers.tables.rows import Numbers, Row, is_number
 
+EBSD = (
+    "is an EBSD map, and those are not read; reconstruct the grains first (with MTEX or DREAM.3D), "
+    "and give their mesh or voxels with one orientation for each grain"
+)
+PRISMS = (
+    "is a PRISMS voxel grid or another bare grid of ids, and those are not read because they do not fix "
+    "their shape and size; save the ids with numpy.save, indexed [x, y, z], and give size"
+)
 _VPSC = {"b": "bunge_deg", "k": "kocks_deg", "r": "roe_deg"}
 # Numbers, damaged ones, and what programs write in place of one; but no dates or times.
 _LIKE_A_NUMBER = re.compile(
@@ -73,7 +81,7 @@ def find_table(rows: list[Row], options: TableOptions) -> Table:
     if start is None:
         raise InputError(
             "holds no rows of three or more numbers; give a table of orientations, or a mesh "
-            f"({formats.MESH_FORMATS})"
+            f"({MESH_FORMATS})"
         )
     above, data = rows[:start], [row for row in rows[start:] if not row.comment]
     header = _header(above, data[0], options)
@@ -164,9 +172,9 @@ def require_regular(table: Table, options: TableOptions) -> None:
         position = id_position(table.names)
         own = {name for layout in layouts_in(table.names) for name in layout.names}
         if "x" not in own and (position is None or len(set(table.texts(position))) < len(table.rows)):
-            raise InputError(formats.EBSD)
+            raise InputError(EBSD)
     if not table.header and table.width > 10 and all(cell.isdigit() for cell in table.cells[0]):
-        raise InputError(formats.PRISMS)
+        raise InputError(PRISMS)
     for row, cells in zip(table.rows, table.cells, strict=True):
         # Under a header, only a separator can show which cells are empty.
         spaced = row.cells == row.text.split() and "\t" not in row.text

@@ -1,24 +1,18 @@
 """Voxel volumes from DREAM.3D: file version 7, and version 8 of DREAM3D-NX."""
 
 import posixpath
-from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gbfenics.arrays import Floats
 from gbfenics.errors import InputError
-from gbfenics.microstructure.readers.elements.source import Reading
+from gbfenics.microstructure.readers.shared import hdf5
+from gbfenics.microstructure.readers.shared.arrays import as_typed, choose_array, whole_ids
 from gbfenics.microstructure.readers.shared.lines import DAMAGED, listed, unused_note
+from gbfenics.microstructure.readers.shared.reading import Reading
 from gbfenics.microstructure.readers.voxels.dream3d_grains import USUAL_IDS, Arrays, MixedGrainError, Volume
-from gbfenics.microstructure.readers.voxels.grids import (
-    choose_array,
-    grid_reading,
-    require_distinct_planes,
-    require_grid,
-    whole_ids,
-)
+from gbfenics.microstructure.readers.voxels.grids import grid_reading, require_distinct_planes, require_grid
 from gbfenics.microstructure.readers.voxels.voids import VoidIds, void_ids, with_void
 
 _ROOTS = {"DataStructure": 8, "DataContainers": 7}
@@ -27,36 +21,14 @@ _ROOTS = {"DataStructure": 8, "DataContainers": 7}
 def read_dream3d(
     path: Path, grain_array: str | None, orientation_array: str | None, void_id: VoidIds
 ) -> Reading:
-    import h5py
-
-    try:
-        with ExitStack() as stack:
-            file = _opened(path, stack)
-            root = next((name for name in _ROOTS if name in file), None)
-            if root is None:
-                raise InputError(
-                    "is an HDF5 file, but not from DREAM.3D in file version 7 or 8 (EBSD maps and "
-                    "results are not read); save the volume with DREAM.3D 6 or later"
-                )
-            arrays: Arrays = {}
-            file[root].visititems(
-                lambda name, item: arrays.update({name: item} if isinstance(item, h5py.Dataset) else {})
+    with hdf5.opened(path) as file:
+        root = next((name for name in _ROOTS if name in file), None)
+        if root is None:
+            raise InputError(
+                "is an HDF5 file, but not from DREAM.3D in file version 7 or 8 (EBSD maps and "
+                "results are not read); save the volume with DREAM.3D 6 or later"
             )
-            return _read(arrays, _ROOTS[root], grain_array, orientation_array, void_id)
-    except InputError:
-        raise
-    except (OSError, KeyError, RuntimeError, ValueError, TypeError, OverflowError) as error:
-        raise InputError(f"is damaged or cut short ({error}); copy or write it again") from None
-
-
-def _opened(path: Path, stack: ExitStack) -> Any:
-    """HDF5 shares a file that the user has open, unsaved changes included, but only with the same locking."""
-    import h5py
-
-    for locking in (False, None, True, "best-effort"):
-        with suppress(OSError):
-            return stack.enter_context(h5py.File(path, "r", locking=locking))
-    return stack.enter_context(h5py.File(stack.enter_context(path.open("rb")), "r"))
+        return _read(hdf5.datasets(file[root]), _ROOTS[root], grain_array, orientation_array, void_id)
 
 
 def _read(
@@ -77,7 +49,7 @@ def _read(
         )
     name = choose_array(scalars, grain_array, USUAL_IDS, "grain_array")
     counts, origin, spacing = _geometry(arrays[name]) or ()
-    origin, spacing = _decimal(origin), _decimal(spacing)
+    origin, spacing = as_typed(origin), as_typed(spacing)
     require_distinct_planes(origin, spacing, name)
     shape = tuple(int(count) for count in counts)
     require_grid(name, arrays[name].shape[:3])
@@ -127,8 +99,3 @@ def _geometry(array: Any) -> tuple[Any, ...] | None:
         return None
     geometry = tuple(np.asarray(stored[key]) for key in keys)
     return geometry if all(values.dtype.kind in "iuf" for values in geometry) else None
-
-
-def _decimal(values: Any) -> Floats:
-    """The numbers that were typed: single precision stores 0.8 as 0.800000012."""
-    return np.array([float(str(value)) for value in values])

@@ -12,10 +12,10 @@ from gbfenics.crystal.symmetry import mean_orientations, misorientation_deg
 from gbfenics.errors import InputError
 from gbfenics.microstructure.generators.limits import require_free_memory
 from gbfenics.microstructure.polycrystal import MAX_CELLS
+from gbfenics.microstructure.readers.shared.arrays import choose_array, whole_ids
 from gbfenics.microstructure.readers.shared.descriptors import FULL_TURN, GRAIN_SHAPE, convention, to_matrices
 from gbfenics.microstructure.readers.shared.grain_table import GrainTable
 from gbfenics.microstructure.readers.shared.lines import listed
-from gbfenics.microstructure.readers.voxels.grids import choose_array, whole_ids
 
 USUAL_IDS = ("FeatureIds", "GrainIds")
 # Voxels that lie further than this from their mean, on average, are no single crystal.

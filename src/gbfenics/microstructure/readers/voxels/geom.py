@@ -7,8 +7,8 @@ import numpy as np
 
 from gbfenics.arrays import Integers
 from gbfenics.errors import InputError
-from gbfenics.microstructure.readers.elements.source import Reading
 from gbfenics.microstructure.readers.shared.lines import DAMAGED, Lines, quoted, real, unused_note, whole
+from gbfenics.microstructure.readers.shared.reading import Reading
 from gbfenics.microstructure.readers.voxels.grids import grid_reading, require_distinct_planes, require_grid
 from gbfenics.microstructure.readers.voxels.voids import VoidIds
 

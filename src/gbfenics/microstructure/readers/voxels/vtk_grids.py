@@ -10,15 +10,10 @@ from numpy.typing import NDArray
 
 from gbfenics.arrays import Floats
 from gbfenics.errors import InputError, located
-from gbfenics.microstructure.readers.elements.source import Reading
+from gbfenics.microstructure.readers.shared.arrays import choose_array, whole_ids
 from gbfenics.microstructure.readers.shared.lines import DAMAGED, MAX_REAL, unused_note
-from gbfenics.microstructure.readers.voxels.grids import (
-    choose_array,
-    grid_reading,
-    require_distinct_planes,
-    require_grid,
-    whole_ids,
-)
+from gbfenics.microstructure.readers.shared.reading import Reading
+from gbfenics.microstructure.readers.voxels.grids import grid_reading, require_distinct_planes, require_grid
 from gbfenics.microstructure.readers.voxels.voids import VoidIds
 
 NOT_A_GRID = "is not a VTK image; save the voxels as ImageData (.vti), or the mesh as Gmsh .msh"

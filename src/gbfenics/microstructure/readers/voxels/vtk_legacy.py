@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gbfenics.errors import InputError
-from gbfenics.microstructure.readers.elements.source import Reading
 from gbfenics.microstructure.readers.shared.lines import DAMAGED, Lines, quoted, real, whole
+from gbfenics.microstructure.readers.shared.reading import Reading
 from gbfenics.microstructure.readers.voxels.voids import VoidIds
 from gbfenics.microstructure.readers.voxels.vtk_grids import (
     NOT_A_GRID,
