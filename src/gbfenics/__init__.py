@@ -23,6 +23,7 @@ _HOMES = {
     "laws.material": ["Material"],
     "laws.points": ["BoundaryPoint", "MaterialPoint"],
     "loading.ready_made": ["compression", "simple_shear", "tension"],
+    "loading.periodic": ["periodic"],
     "loading.described": ["Displacement", "Load", "Traction"],
     "microstructure.generators": ["bicrystal", "box", "voronoi", "voxel_voronoi", "voxels"],
     "microstructure.polycrystal": ["Microstructure"],

@@ -14,6 +14,7 @@ from gbfenics.case.meshes import read_mesh
 from gbfenics.case.tables import as_table, as_tables, build, choose, require_known
 from gbfenics.errors import InputError, located
 from gbfenics.loading.described import Displacement, Load, Traction
+from gbfenics.loading.periodic import periodic
 from gbfenics.loading.ready_made import compression, simple_shear, tension
 from gbfenics.parallel import together
 from gbfenics.simulation.simulation import Simulation
@@ -25,6 +26,7 @@ READY_MADE_LOADS: dict[str, Any] = {
     "tension": tension,
     "compression": compression,
     "simple_shear": simple_shear,
+    "periodic": periodic,
 }
 
 

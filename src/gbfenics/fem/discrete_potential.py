@@ -38,7 +38,6 @@ class Potential:
             self._create_terms()
         self.is_quadratic = self.comm.allreduce(sum(not term.is_quadratic for term in self.terms)) == 0
         self.n_owned, self.fixed = unknowns.n_owned, self.loading.fixed[: unknowns.n_owned]
-        self._fixed_places = np.flatnonzero(self.loading.fixed)
         self._owned_fixed_places = np.flatnonzero(self.fixed)
         self._increment, self._in, self._out = (unknowns.create_vector() for _ in range(3))
         self.state = State.at_rest(len(self._in.array), len(self.subdomain.facets))
@@ -139,8 +138,8 @@ class Potential:
 
     def apply_tangent(self, direction: Floats, out: Floats) -> None:
         self._in.array[: self.n_owned] = direction
+        self._in.array[self._owned_fixed_places] = 0
         self._in.scatter_forward()
-        self._in.array[self._fixed_places] = 0
         self._out.array[:] = 0
         with together(self.comm):
             for term in self.terms:

@@ -92,7 +92,9 @@ class Model:
 
     @cached_property
     def extent(self) -> Floats:
-        return np.ptp(self.microstructure.bounding_box, axis=0)
+        """That of the bounding box, or the period."""
+        periods = self.microstructure.periodicity.periods
+        return np.where(periods > 0, periods, np.ptp(self.microstructure.bounding_box, axis=0))
 
     def _size_of_one_in(self, count: float) -> float:
         return float((self.extent.prod() / count) ** (1 / self.microstructure.dimension))

@@ -11,10 +11,12 @@ from gbfenics.fem.assembly.patch import Patch
 from gbfenics.fem.model import Model
 from gbfenics.fem.potential import variation
 from gbfenics.fem.regions import Forces
+from gbfenics.fem.spaces.periodic import PeriodicUnknowns
 from gbfenics.fem.spaces.unknowns import Unknowns
 from gbfenics.laws.boundary import MicroHard
 from gbfenics.laws.points import Expr
 from gbfenics.loading.resolved import Conditions, Placed
+from gbfenics.loading.surface import cell_volume
 from gbfenics.microstructure.faces import FACET_CORNERS, FACET_TYPES, Face
 
 
@@ -30,6 +32,20 @@ class Loading:
         self.fixed = self._fixed_slips(conditions, model)
         for condition, dofs in self._displacements:
             self.fixed[dofs[:, list(condition.components)]] = True
+        self._mean_strain = np.zeros(len(self.fixed))
+        self._mean_forces = np.zeros(len(self.fixed))
+        if isinstance(unknowns, PeriodicUnknowns):
+            self._control_means(unknowns, model)
+
+    def _control_means(self, unknowns: PeriodicUnknowns, model: Model) -> None:
+        """A mean stress does the work V Σ : Ē, in which a shear counts twice."""
+        strain, stress = self._load.mean_strain.components, self._load.mean_stress.components
+        self.fixed[unknowns.spare_dofs] = True
+        volume = cell_volume(model.own_mesh)
+        for name, dof in zip(unknowns.components, unknowns.mean_strain_dofs, strict=True):
+            self.fixed[dof], self._mean_strain[dof] = name in strain, strain.get(name, 0) * unknowns.length
+            if dof < unknowns.n_owned:
+                self._mean_forces[dof] = len(set(name)) * volume * stress.get(name, 0) / unknowns.length
 
     def dofs_on(self, placed: Placed) -> Integers:
         """Shape (nodes, components)."""
@@ -43,7 +59,7 @@ class Loading:
             return np.isin(
                 unknowns.displacement_nodes.keys, unknowns.displacement_keys(face.facets, self._facet_type)
             )
-        return np.isin(unknowns.displacement_vertices(), face.vertices).all(axis=0)
+        return unknowns.nodes_among(face.vertices)
 
     def _fixed_slips(self, conditions: Conditions, model: Model) -> Flags:
         unknowns, subdomain = self._unknowns, self._unknowns.subdomain
@@ -51,7 +67,8 @@ class Loading:
         unused = np.arange(unknowns.n_slips) >= model.grain_slip_counts[unknowns.slip_grains, None]
         marks.array[unknowns.slip_dofs[unused]] = 1
         for face in conditions.micro_hard:
-            marks.array[unknowns.slip_dofs[np.isin(unknowns.slip_vertices, face.vertices)]] = 1
+            masters = subdomain.microstructure.periodicity.masters[face.vertices]
+            marks.array[unknowns.slip_dofs[np.isin(unknowns.slip_vertices, masters)]] = 1
         if isinstance(model.boundary_law, MicroHard):
             nodes = unknowns.slip_nodes_of(subdomain.facets[:, :, None], subdomain.facet_grains[:, None, :])
             marks.array[unknowns.slip_dofs[nodes]] = 1
@@ -65,7 +82,7 @@ class Loading:
 
         def forces(time: float) -> Floats:
             scaled = (self._load.factor(condition, time) * values for condition, values in parts)
-            return sum(scaled, np.zeros(len(self.fixed)))
+            return sum(scaled, self._mean_forces * self._load.factor(self._load.mean_stress, time))
 
         return forces
 
@@ -87,7 +104,7 @@ class Loading:
 
     def prescribed(self, time: float) -> Floats:
         """A local array with the value of every fixed entry."""
-        values = np.zeros(len(self.fixed))
+        values = self._mean_strain * self._load.factor(self._load.mean_strain, time)
         for condition, dofs in self._displacements:
             for axis, value in condition.components.items():
                 values[dofs[:, axis]] = value * self._load.factor(condition, time)

@@ -1,6 +1,6 @@
 """Loads: conditions on the outer faces, and how they vary in time."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
@@ -98,6 +98,14 @@ class Traction(Condition):
     """A force per area on a face, times the load factor or its own `history`."""
 
 
+@dataclass(frozen=True, eq=False)
+class Means:
+    """Components of a periodic cell's mean strain or stress by name, which follow the load's history."""
+
+    components: Mapping[str, float] = field(default_factory=dict)
+    history: None = None
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Load:
     """Conditions on the outer faces. Faces with none are free of traction, and micro-free.
@@ -146,6 +154,20 @@ class Load:
                 )
 
     @property
+    def mean_strain(self) -> Means:
+        return Means()
+
+    @property
+    def mean_stress(self) -> Means:
+        return Means()
+
+    @property
+    def conditions(self) -> list[Condition | Means]:
+        """All that varies in time."""
+        means = [means for means in (self.mean_strain, self.mean_stress) if means.components]
+        return [*self.displacements, *self.tractions, *means]
+
+    @property
     def _history(self) -> Floats:
         return np.array([[0, 0], [self.duration, 1]]) if self.history is None else np.asarray(self.history)
 
@@ -164,14 +186,14 @@ class Load:
     @property
     def corner_times(self) -> Floats:
         """The times at which any condition changes its rate."""
-        histories = [self._history_of(condition) for condition in (*self.displacements, *self.tractions)]
+        histories = [self._history_of(condition) for condition in self.conditions]
         return np.unique(np.concatenate([self._history, *histories])[:, 0])
 
     @property
     def turning_times(self) -> Floats:
         """The corners at which a value that is not zero does change its rate, also past the end."""
         turns = [np.empty(0)]
-        for condition in (*self.displacements, *self.tractions):
+        for condition in self.conditions:
             if any(condition.components.values()):
                 times, factors = self._history_of(condition).T
                 rates = np.append(np.diff(factors) / np.diff(times), 0)
@@ -185,12 +207,16 @@ class Load:
         start, end = steps[after - 1], steps[after]
         return times[np.minimum(times - start, end - times) > SAME_TIME * (end - start)]
 
-    def _history_of(self, condition: Condition) -> Floats:
+    def _history_of(self, condition: Condition | Means) -> Floats:
         return self._history if condition.history is None else np.asarray(condition.history)
 
-    def factor(self, condition: Condition, time: ArrayLike) -> Floats:
+    def factor(self, condition: Condition | Means, time: ArrayLike) -> Floats:
         times, factors = self._history_of(condition).T
         return np.interp(np.asarray(time, dtype=float), times, factors)
+
+    def specimen(self, microstructure: Microstructure) -> Microstructure:
+        """The mesh as this load sees it."""
+        return microstructure
 
     def fitted_to(self, microstructure: Microstructure) -> "Load":
         """The load with every condition spelt out for this specimen."""

@@ -2,7 +2,7 @@
 
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property, reduce
 from itertools import combinations, pairwise
 from operator import and_
 from typing import Any
@@ -11,13 +11,14 @@ import numpy as np
 
 from gbfenics.arrays import Floats, Integers
 from gbfenics.errors import InputError, located, require_choice
-from gbfenics.loading.described import AXES, Condition, Load, Pin
+from gbfenics.loading.described import AXES, Condition, Load, Means, Pin
 from gbfenics.loading.rigid_body import Body
 from gbfenics.loading.surface import nodal_areas
 from gbfenics.microstructure.bodies import label_bodies
-from gbfenics.microstructure.faces import Face, find_face
+from gbfenics.microstructure.faces import FACET_CORNERS, Face, find_face
 from gbfenics.microstructure.polycrystal import Microstructure
 from gbfenics.microstructure.remeshing.descent import Descent
+from gbfenics.microstructure.remeshing.gluing import seams
 
 # Tractions balance if no more than this share of them is left over.
 IMBALANCE = 1e-4
@@ -45,7 +46,8 @@ class Conditions:
         self.micro_hard = [self._face("micro_hard", name) for name in load.micro_hard]
         self._check_agreement()
         self._check_tractions()
-        self._stop_rigid_motion([entry for entry in placed if isinstance(entry.condition, Pin)])
+        pins = [entry for entry in placed if isinstance(entry.condition, Pin)]
+        self._stop_rigid_motion(pins + self._periodic_pins())
 
     @property
     def faces(self) -> list[Face]:
@@ -54,7 +56,11 @@ class Conditions:
 
     @property
     def prescribes_motion(self) -> bool:
-        return any(any(placed.condition.components.values()) for placed in self.displacements)
+        moving: list[Condition | Means] = [
+            self.load.mean_strain,
+            *(placed.condition for placed in self.displacements),
+        ]
+        return any(any(condition.components.values()) for condition in moving)
 
     def named(self, name: str) -> Face:
         return self._faces[name]
@@ -78,8 +84,33 @@ class Conditions:
     def _face(self, key: str, name: str) -> Face:
         require_choice(key, name, self._microstructure.face_names)
         if name not in self._faces:
-            self._faces[name] = find_face(self._microstructure, name)
+            self._faces[name] = face = find_face(self._microstructure, name)
+            if self._microstructure.periodicity and np.isin(face.facet_numbers, self._seams).any():
+                raise InputError(
+                    f"{key}: {name} is joined to the opposite face, so it takes no condition; remove this "
+                    "one, or leave that axis out of directions"
+                )
         return self._faces[name]
+
+    @cached_property
+    def _seams(self) -> Integers:
+        return seams(self._microstructure)
+
+    def _periodic_pins(self) -> list[Placed]:
+        """One vertex stops a cell from sliding. A wire may also spin, which takes one far from that."""
+        mesh = self._microstructure
+        if not mesh.periodicity:
+            return []
+        first = np.linalg.norm(mesh.points - mesh.bounding_box[0], axis=1).argmin()
+        levers = np.abs(mesh.points - mesh.points[first]) * ~mesh.periodicity.axes
+        zeros: dict[str, Any] = dict.fromkeys(AXES[: mesh.dimension], 0.0)
+        pins, no_facets = [], np.empty((0, len(FACET_CORNERS[mesh.cell_type][0])), dtype=np.int64)
+        for vertex in (first, levers.max(axis=1).argmax()):
+            point = Face(np.array([vertex]), no_facets, no_facets[:, 0])
+            pins.append(
+                Placed("pin", Pin("cell", nearest=mesh.points[vertex].tolist(), **zeros), [point], point)
+            )
+        return pins
 
     def _place(self, key: str, condition: Condition) -> Placed:
         points = self._microstructure.points
@@ -145,10 +176,13 @@ class Conditions:
     def _stop_rigid_motion(self, pins: list[Placed]) -> None:
         """Adds just the components of the pins that are needed, so that none can carry a load."""
         microstructure = self._microstructure
-        n_bodies, labels = label_bodies(microstructure.cells, len(microstructure.points))
+        masters, periods = microstructure.periodicity.masters, microstructure.periodicity.periods
+        _, labels = label_bodies(masters[microstructure.cells], len(masters))
+        labels = labels[masters]
         held = [self._held_vertices(axis) for axis in range(microstructure.dimension)]
-        for label in range(n_bodies):
-            body = Body(microstructure.points, labels == label, held)
+        n_bodies = len(bodies := np.unique(labels))
+        for label in bodies:
+            body = Body(microstructure.points, labels == label, held, periods)
             unpinned = body.free
             for pin in pins:
                 axes = pin.condition.components
@@ -201,6 +235,10 @@ class Conditions:
         times = np.array([start, end])
         size = np.ptp(self._microstructure.bounding_box, axis=0).max()
         strains = [0.0]
+        for means, modulus in ((self.load.mean_strain, 1.0), (self.load.mean_stress, shear_modulus)):
+            strains += [
+                abs(v) * np.ptp(self.load.factor(means, times)) / modulus for v in means.components.values()
+            ]
         for axis in range(self._microstructure.dimension):
             moves = [np.diff(self._values(placed, axis, times))[0] for placed in self.displacements]
             strains += [np.ptp(moves) / size]

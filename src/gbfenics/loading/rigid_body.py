@@ -14,10 +14,13 @@ class Body:
         free: Its free motions, as columns of amplitudes of `rigid_motions`.
     """
 
-    def __init__(self, points: Floats, contains: Flags, held: list[Integers]) -> None:
+    def __init__(self, points: Floats, contains: Flags, held: list[Integers], periods: Floats) -> None:
         self._points, self.contains = points, contains
         self._centre, self._size = points[contains].mean(axis=0), np.ptp(points[contains], axis=0).max()
         rows = np.vstack([self.motions_at(vertices)[:, axis] for axis, vertices in enumerate(held)])
+        # A turn is no motion of a body that repeats, unless it is about the only periodic axis.
+        turns = rigid_motions(np.eye(len(periods))) - rigid_motions(np.zeros((1, len(periods))))
+        rows = np.vstack([rows, *turns[periods > 0]])
         strength, motions = np.linalg.eigh(rows.T @ rows)
         self.free = motions[:, strength <= 1e-13 * max(strength[-1], 1)]
 

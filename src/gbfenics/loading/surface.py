@@ -4,7 +4,7 @@ import basix
 import numpy as np
 
 from gbfenics.arrays import Floats, Integers
-from gbfenics.microstructure.faces import FACET_CORNERS, FACET_TYPES, Face, area_vectors
+from gbfenics.microstructure.faces import FACET_CORNERS, FACET_TYPES, Face, area_vectors, surface_among
 from gbfenics.microstructure.polycrystal import Microstructure
 
 
@@ -21,6 +21,15 @@ def nodal_areas(microstructure: Microstructure, face: Face, degree: int = 1) -> 
     areas = np.einsum("q,qn,fqi->fni", weights, shapes[0], normals)
     outwards = area_vectors(microstructure, face.facets, face.facet_numbers)
     return areas * np.sign(np.vecdot(areas.sum(axis=1), outwards))[:, None, None]
+
+
+def cell_volume(microstructure: Microstructure) -> float:
+    """What a periodic load's stress is a mean over: the cell with its pores, or the solid of a film."""
+    if microstructure.periodicity.axes.all():
+        return float(microstructure.periodicity.periods.prod())
+    surface = surface_among(microstructure, np.arange(len(microstructure.points)))
+    offsets = microstructure.points[surface.facets] - microstructure.bounding_box.mean(axis=0)
+    return float(np.vdot(offsets, nodal_areas(microstructure, surface))) / microstructure.dimension
 
 
 def part_in(microstructure: Microstructure, face: Face, cells: Integers) -> tuple[Face, Integers]:

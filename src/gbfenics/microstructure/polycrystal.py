@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from gbfenics.arrays import Floats, Integers
 from gbfenics.crystal.orientations import checked_orientations
 from gbfenics.errors import InputError, finite_array, require_number
+from gbfenics.microstructure.periodicity import Periodicity
 
 MAX_CELLS = 20_000_000
 CELL_TYPES = {(2, 3): "triangle", (2, 4): "quadrilateral", (3, 4): "tetrahedron", (3, 8): "hexahedron"}
@@ -98,6 +99,16 @@ class Microstructure:
     def bounding_box(self) -> Floats:
         """The lowest and the highest corner, as two rows."""
         return np.array([self.points.min(axis=0), self.points.max(axis=0)])
+
+    @cached_property
+    def periodicity(self) -> Periodicity:
+        return Periodicity.absent(self.points)
+
+    def glued(self, periodicity: Periodicity) -> "Microstructure":
+        """For the solver's use. A copy with other fields is not periodic until it is glued again."""
+        copy = replace(self)
+        vars(copy)["periodicity"] = periodicity
+        return copy
 
     @property
     def face_names(self) -> list[str]:

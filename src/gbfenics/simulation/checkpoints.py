@@ -71,6 +71,8 @@ class Checkpoints:
             "displacement": _Entities(u.keys, u.n_owned, unknowns.displacement_dofs),
             "slip": _Entities(slip.keys, slip.n_owned, unknowns.slip_dofs),
         }
+        if subdomain.microstructure.periodicity:
+            facets = subdomain.facet_sides  # Two cells may meet on both of their sides.
         self._facets = {"facet": _Entities(facets, len(facets), np.arange(len(facets)))}
         self._rows_saved = 0
 
@@ -165,6 +167,9 @@ class Checkpoints:
                             _fill(arrays, kind, entities, stored)
             except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile, NotImplementedError):
                 raise InputError(f"{path}: it is missing or damaged; {START_OVER}") from None
+        for kinds, arrays in contents:
+            for values in arrays.values() if kinds is self._nodes else ():
+                self._potential.unknowns.complete(values)
         if not all(np.isfinite(values.sum()) for values in wanted):
             raise InputError(f"{self._folder}: it lacks a part of the state; {START_OVER}")
 

@@ -12,7 +12,7 @@ import numpy as np
 from gbfenics.arrays import Floats
 from gbfenics.fem.model import Model
 from gbfenics.laws.responses import own_responses
-from gbfenics.loading.described import AXES, Load
+from gbfenics.loading.described import AXES, Condition, Load, Means
 from gbfenics.loading.resolved import Conditions, Placed
 from gbfenics.solver.settings import Solver
 
@@ -51,6 +51,7 @@ def describe(model: Model, conditions: Conditions, solver: Solver) -> dict[str, 
             "micro_hard": sorted(set(load.micro_hard)),
             "displacement": [_condition(placed, load) for placed in conditions.displacements],
             "traction": [_condition(placed, load) for placed in conditions.tractions],
+            **({"periodic": _periodic(model, load)} if microstructure.periodicity else {}),
         },
     }
 
@@ -62,13 +63,21 @@ def with_resistances(problem: dict[str, Any], resistances: Floats) -> dict[str, 
     }
 
 
-def _condition(placed: Placed, load: Load) -> dict[str, Any]:
+def _in_time(value: float, condition: Condition | Means, load: Load) -> list[list[float]]:
     times = np.union1d(load.corner_times, load.end_time)
-    factors = load.factor(placed.condition, times)
-    values = {
-        AXES[axis]: np.column_stack([times, value * factors]).tolist()
-        for axis, value in placed.condition.components.items()
-    }
+    return np.column_stack([times, value * load.factor(condition, times)]).tolist()
+
+
+def _periodic(model: Model, load: Load) -> dict[str, Any]:
+    described: dict[str, Any] = {"periods": model.own_mesh.periodicity.periods.tolist()}
+    for key, means in (("strain", load.mean_strain), ("stress", load.mean_stress)):
+        described[key] = {name: _in_time(value, means, load) for name, value in means.components.items()}
+    return described
+
+
+def _condition(placed: Placed, load: Load) -> dict[str, Any]:
+    condition = placed.condition
+    values = {AXES[axis]: _in_time(value, condition, load) for axis, value in condition.components.items()}
     return {"on": sorted(placed.condition.faces), "nodes": _fingerprint(placed.region.vertices), **values}
 
 
@@ -172,6 +181,11 @@ def _until(problem: dict[str, Any], step: int, time: float) -> dict[str, Any]:
             }
             for condition in load[kind]
         ]
+    if periodic := load.get("periodic"):
+        load["periodic"] = periodic | {
+            key: {name: _Curve(table, time, "time") for name, table in periodic[key].items()}
+            for key in ("strain", "stress")
+        }
     return problem | {"load": load}
 
 

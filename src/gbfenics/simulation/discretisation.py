@@ -84,6 +84,11 @@ def _grain_width(sides: Sides, walls: Flags) -> float:
     mesh = sides.microstructure
     grains, centres = np.searchsorted(mesh.grain_ids, mesh.cell_grains), mesh.points[mesh.cells].mean(axis=1)
     means = sparse.csr_array((1 / np.bincount(grains)[grains], (grains, np.arange(len(grains)))))
+    if periodicity := mesh.periodicity:
+        # A grain that a periodic face has cut is put together around its mean on the circle.
+        waves = 2 * np.pi / np.where(periodicity.axes, periodicity.periods, 1)
+        middles = np.angle(means @ np.exp(1j * waves * centres)) / waves
+        centres = periodicity.wrapped(centres - middles[grains])
     offsets = centres - (means @ centres)[grains]
     spreads = means @ (offsets[:, :, None] * offsets[:, None, :]).reshape(len(grains), -1)
     normals, heights = unit(sides.inward_areas(np.flatnonzero(walls))), sides.heights(np.flatnonzero(walls))

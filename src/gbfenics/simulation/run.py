@@ -20,8 +20,8 @@ from petsc4py import PETSc
 from gbfenics.errors import ConvergenceError, InputError, located
 from gbfenics.fem.discrete_potential import Potential
 from gbfenics.fem.model import Model
+from gbfenics.fem.spaces.periodic import unknowns_of
 from gbfenics.fem.spaces.subdomain import Subdomain
-from gbfenics.fem.spaces.unknowns import Unknowns
 from gbfenics.loading.applied import Loading
 from gbfenics.loading.resolved import Conditions
 from gbfenics.parallel import is_shared, together
@@ -68,7 +68,7 @@ class Run:
             with together(comm):
                 problem = describe(model, conditions, solver)
             _require_same_everywhere(problem, comm)
-            unknowns = Unknowns(
+            unknowns = unknowns_of(
                 Subdomain(model.microstructure, comm), model.displacement_degree, model.n_slips
             )
             loading = Loading(conditions, unknowns, model)

@@ -61,7 +61,9 @@ class Simulation:
             self._take(microstructure, material, grain_boundary, load)
         require_memory(self._model, self._solver.linear_solver, self._comm)
         with together(self._comm), located("load."):
-            self._conditions = Conditions(load.fitted_to(microstructure), microstructure)
+            specimen = load.specimen(microstructure)
+            self._model = replace(self._model, microstructure=specimen)
+            self._conditions = Conditions(load.fitted_to(specimen), specimen)
 
     def _take(
         self,
@@ -89,7 +91,7 @@ class Simulation:
         materials, grain_materials = self._assign(material, microstructure)
         simplices = microstructure.cell_type in ("triangle", "tetrahedron")
         degree = self._solver.displacement_degree or (2 if simplices else 1)
-        self._model = Model(
+        self._model: Model = Model(
             microstructure,
             materials,
             grain_materials,

@@ -107,8 +107,5 @@ class Stepper:
     def _load_goes_on(self, start: float, end: float) -> bool:
         """Whether the last step's rates are a fair guess: every condition keeps its pace."""
         load, span = self._conditions.load, 1e-3 * (end - start)
-        paces = [
-            np.diff(load.factor(c, [start - span, start, start + span]))
-            for c in (*load.displacements, *load.tractions)
-        ]
+        paces = [np.diff(load.factor(c, [start - span, start, start + span])) for c in load.conditions]
         return all(abs(after - before) <= 1e-3 * abs(before) for before, after in paces)

@@ -99,12 +99,14 @@ class BlockPreconditioner:
             elastic, options, "elastic", CHOLESKY if elastic.size[0] < small else multigrid
         )
         self._slips = SlipBlock(problem, matrices)
+        self._mean_strain, self._mean_compliance = matrices.mean_compliance
 
     def update(self) -> None:
         self._slips.update()
 
     def apply(self, residual: Floats, out: Floats) -> None:
         self._elastic.apply(residual[: self._split], out[: self._split])
+        out[self._mean_strain] = self._mean_compliance @ residual[self._mean_strain]
         self._slips.apply(residual[self._split :], out[self._split :])
 
     def destroy(self) -> None:

@@ -5,7 +5,7 @@ from typing import Protocol
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from gbfenics.arrays import Flags, Floats
+from gbfenics.arrays import Flags, Floats, Integers
 
 
 class Problem(Protocol):
@@ -39,6 +39,8 @@ class Matrices(Protocol):
     """Assembled parts of the tangent. The displacements come first in an array, and the slips follow."""
 
     n_displacements: int
+    mean_compliance: tuple[Integers, Floats]
+    """The places of a periodic cell's mean strain, which `elastic_matrix` leaves out, and its own inverse."""
 
     @property
     def thin_cells(self) -> str | None:

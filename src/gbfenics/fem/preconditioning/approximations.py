@@ -1,5 +1,7 @@
 """The parts of the tangent that are assembled, for preconditioners."""
 
+from collections.abc import Callable
+
 import numpy as np
 from dolfinx import la
 from mpi4py import MPI
@@ -10,7 +12,8 @@ from gbfenics.arrays import Floats, Integers
 from gbfenics.fem.discrete_potential import Potential
 from gbfenics.fem.preconditioning.gradient_stiffness import GradientStiffness
 from gbfenics.fem.preconditioning.vertex_tiles import VertexTiles
-from gbfenics.fem.regions import Term
+from gbfenics.fem.regions import Placed, Term
+from gbfenics.fem.spaces.periodic import PeriodicUnknowns
 from gbfenics.microstructure.bodies import rigid_motions
 from gbfenics.parallel import together
 
@@ -21,6 +24,7 @@ class Approximations:
     def __init__(self, potential: Potential) -> None:
         self._potential, self._unknowns, self._comm = potential, potential.unknowns, potential.comm
         self.n_displacements = self._unknowns.n_owned_displacements
+        self.mean_compliance: tuple[Integers, Floats] = np.empty(0, dtype=np.int64), np.empty((0, 0))
         self._tiles: VertexTiles | None = None
         self._diagonal = self._unknowns.create_vector()
 
@@ -38,7 +42,11 @@ class Approximations:
         )
         with together(self._comm):
             parts = [phase.elastic_matrix() for phase in self._potential.phases]
-        matrix = self._assemble(parts, numbers, self.n_displacements, unknowns.dimension)
+        pick = unknowns.as_sum_of_numbered
+        if isinstance(unknowns, PeriodicUnknowns):
+            pick = unknowns.fluctuations_at
+            self._find_mean_compliance(unknowns, parts)
+        matrix = self._assemble(parts, pick, numbers, self.n_displacements, unknowns.dimension)
 
         low, high = unknowns.subdomain.microstructure.bounding_box
         points = (unknowns.displacement_coordinates()[: nodes.n_owned] - (low + high) / 2) / (
@@ -53,30 +61,51 @@ class Approximations:
         matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=vectors, comm=self._comm))
         return matrix
 
+    def _find_mean_compliance(self, unknowns: PeriodicUnknowns, parts: list[Placed]) -> None:
+        """Ē and the fluctuation hardly couple, so the elastic matrix leaves Ē to a block of its own."""
+        stiffness = np.zeros((len(unknowns.components),) * 2)
+        for matrix, places in parts:
+            moves = unknowns.mean_displacements(places)
+            stiffness += moves.T @ (matrix @ moves)
+        free = ~self._potential.loading.fixed[unknowns.mean_strain_dofs]
+        compliance = np.linalg.inv(self._comm.allreduce(stiffness)[np.ix_(free, free)])
+        if self._comm.rank == 0:
+            self.mean_compliance = unknowns.mean_strain_dofs[free], compliance
+
     def whole_tangent(self) -> PETSc.Mat:
         with together(self._comm):
             parts = [part for term in self._potential.terms for part in term.assembled_tangent()]
-        return self._assemble(parts, self._unknowns.global_numbers, self._unknowns.n_owned, 1)
+        unknowns = self._unknowns
+        return self._assemble(
+            parts, unknowns.as_sum_of_numbered, unknowns.global_numbers, unknowns.n_owned, 1
+        )
 
     def _assemble(
-        self, parts: list[tuple[sparse.csr_array, Integers]], numbers: Integers, n_owned: int, block: int
+        self,
+        parts: list[Placed],
+        pick: Callable[[Integers], sparse.csr_array],
+        numbers: Integers,
+        n_owned: int,
+        block: int,
     ) -> PETSc.Mat:
         """Sums matrices on patches as Pᵀ K P, where P picks each patch dof from the free unknowns.
 
         This is the peak of a run's memory, so each copy goes as early as it can; `parts` is emptied.
         """
         places = np.concatenate([np.empty(0, dtype=np.int64), *(places for _, places in parts)])
-        free, size = ~self._potential.loading.fixed[places], len(places)
+        size = len(places)
         local = _block_diagonal([matrix for matrix, _ in parts])
         offset = sum(self._comm.allgather(size)[: self._comm.rank])
         patches = _matrix(self._comm, size, size, local.indptr, local.indices + offset, local.data, block)
         del local
         parts.clear()
-        picks = np.append(0, np.cumsum(free)), numbers[places[free]], np.ones(free.sum())
-        picker = _matrix(self._comm, size, n_owned, *picks, block)
+        picks = pick(places)
+        picks.data[self._potential.loading.fixed[picks.indices]] = 0
+        picks.eliminate_zeros()
+        picker = _matrix(self._comm, size, n_owned, picks.indptr, numbers[picks.indices], picks.data, block)
         product = patches.ptap(picker)
         diagonal = product.getDiagonal()
-        diagonal.array[self._potential.fixed[:n_owned]] = diagonal.max()[1] or 1.0
+        diagonal.set(diagonal.max()[1] or 1.0)
         # Only a copy lets go of the factors, which the product keeps alive.
         (start, _), total = product.getOwnershipRange(), product.getSize()[1]
         rows = sparse.csr_array(product.getValuesCSR()[::-1], shape=(n_owned, total))

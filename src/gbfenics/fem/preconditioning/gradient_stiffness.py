@@ -1,5 +1,6 @@
 """The stiffness that each slip gets from its own gradient: one scalar matrix for each system."""
 
+import numpy as np
 from dolfinx import la
 from scipy import sparse
 
@@ -21,7 +22,7 @@ class GradientStiffness:
                 if phase.material.defect_energy is not None:
                     self._parts.append(phase.gradient_matrix(potential.totals))
         for matrix, places in self._parts:
-            self._out.array[places] += matrix.diagonal()
+            np.add.at(self._out.array, places, matrix.diagonal())
         self._out.scatter_reverse(la.InsertMode.add)
         self.diagonal = self._out.array[self._owned].copy()
 
@@ -30,6 +31,6 @@ class GradientStiffness:
         self._in.scatter_forward()
         self._out.array[:] = 0
         for matrix, places in self._parts:
-            self._out.array[places] += matrix @ self._in.array[places]
+            np.add.at(self._out.array, places, matrix @ self._in.array[places])
         self._out.scatter_reverse(la.InsertMode.add)
         return self._out.array[self._owned]

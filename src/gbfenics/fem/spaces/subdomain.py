@@ -8,6 +8,7 @@ from mpi4py import MPI
 from gbfenics.arrays import Floats, Integers
 from gbfenics.microstructure.faces import FACET_CORNERS
 from gbfenics.microstructure.polycrystal import Microstructure
+from gbfenics.microstructure.remeshing.gluing import seams
 
 
 class Subdomain:
@@ -15,7 +16,7 @@ class Subdomain:
 
     Attributes:
         cells, cell_grains: The cells of this rank.
-        facets: The corners of its grain-boundary facets. Each facet belongs to one rank.
+        facets: The corners of its grain-boundary facets, as side A has them. Each facet belongs to one rank.
         facet_cells, facet_grains: Side A, the lower grain, and side B of each facet.
         facet_sides: Each facet's number as a side of its cell in A.
         boundaries: All pairs of grains that meet anywhere, in ascending order.
@@ -32,8 +33,13 @@ class Subdomain:
         self._find_vertex_owners(topology, known_cells)
 
         neighbours, sides = _grain_boundary_facets(topology, grains, microstructure.cell_type)
-        self.facet_cells, self.facet_grains = known_cells[neighbours], grains[neighbours]
-        corners = np.array(FACET_CORNERS[microstructure.cell_type])
+        self.facet_cells, corners = known_cells[neighbours], np.array(FACET_CORNERS[microstructure.cell_type])
+        self._facet_shifts = np.zeros((len(sides), 3))
+        if microstructure.periodicity:
+            sides = np.append(sides, self._add_seams(corners))
+        self.facet_grains = np.searchsorted(
+            microstructure.grain_ids, microstructure.cell_grains[self.facet_cells]
+        )
         self.facets = microstructure.cells[self.facet_cells[:, :1], corners[sides]]
         self.facet_sides = self.facet_cells[:, 0] * len(corners) + sides
 
@@ -41,6 +47,17 @@ class Subdomain:
         all_pairs = np.unique(np.concatenate(comm.allgather(np.unique(pairs))))
         self.boundaries = np.column_stack(np.divmod(all_pairs, microstructure.n_grains))
         self.facet_tags = np.searchsorted(all_pairs, pairs)
+
+    def _add_seams(self, corners: Integers) -> Integers:
+        """The boundaries across periodic faces go to the rank of side A. Gives their places in its cells."""
+        mesh, sides = self.microstructure, seams(self.microstructure)
+        grains = mesh.cell_grains[sides // len(corners)]
+        sides = np.take_along_axis(sides, np.argsort(grains), axis=1)[grains[:, 0] != grains[:, 1]]
+        cells, places = np.divmod(sides[np.isin(sides[:, 0] // len(corners), self.cells)], len(corners))
+        centres = self.coordinates(mesh.cells[cells[..., None], corners[places]]).mean(axis=2)
+        self.facet_cells = np.vstack([self.facet_cells, cells])
+        self._facet_shifts = np.vstack([self._facet_shifts, centres[:, 1] - centres[:, 0]])
+        return places[:, 0]
 
     def _find_vertex_owners(self, topology: meshing.Topology, known_cells: Integers) -> None:
         index_map = topology.index_map(0)
@@ -51,6 +68,12 @@ class Subdomain:
         owners = np.concatenate([np.full(index_map.size_local, self.comm.rank), index_map.owners])
         order = np.argsort(vertices)
         self._vertices, self._owners = vertices[order], owners[order]
+        if periodicity := self.microstructure.periodicity:
+            # A rank needs the owner of a vertex's master, which may lie far from its own cells.
+            self._vertices = np.arange(len(periodicity.masters))
+            self._owners = np.zeros(len(self._vertices), dtype=np.int32)
+            self._owners[periodicity.masters[vertices[: index_map.size_local]]] = self.comm.rank
+            self.comm.Allreduce(MPI.IN_PLACE, self._owners, op=MPI.MAX)
 
     def vertex_owners(self, vertices: Integers) -> Integers:
         return self._owners[np.searchsorted(self._vertices, vertices)]
@@ -69,7 +92,7 @@ class Subdomain:
         else:
             normals = np.cross(x[:, -1] - x[:, 0], x[:, 2] - x[:, 1])
         centres = self.coordinates(self.microstructure.cells[self.facet_cells]).mean(axis=2)
-        sign = np.sign(np.einsum("fi,fi->f", normals, centres[:, 1] - centres[:, 0]))
+        sign = np.sign(np.einsum("fi,fi->f", normals, centres[:, 1] - self._facet_shifts - centres[:, 0]))
         return normals * (sign / np.linalg.norm(normals, axis=1))[:, None]
 
 

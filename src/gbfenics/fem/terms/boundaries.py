@@ -24,6 +24,7 @@ from gbfenics.laws.flow import flow_factor
 from gbfenics.laws.parameters import Laws
 from gbfenics.laws.points import BoundaryPoint, BoundarySide, Expr
 from gbfenics.microstructure.faces import FACET_TYPES
+from gbfenics.microstructure.remeshing.topology import row_numbers
 
 # Round-off ruins the free directions of a boundary that is stiffer than this many times its grains.
 # Capping the resistance there changes the answer by the inverse of this ratio.
@@ -45,10 +46,10 @@ class Boundaries:
         self._law, self._n_slips = law, unknowns.n_slips
         self._grain_stiffness = model.slip_stiffness
         sides = unknowns.slip_nodes_of(subdomain.facets[:, :, None], subdomain.facet_grains[:, None, :])
-        n_nodes = len(unknowns.slip_nodes)
-        keys, cells = np.unique(sides @ [n_nodes, 1], return_inverse=True)
-        self.slip_nodes = np.column_stack(np.divmod(keys, n_nodes))
-        points = subdomain.coordinates(unknowns.slip_vertices[self.slip_nodes[:, 0]])
+        nodes = np.column_stack([sides.reshape(-1, 2), subdomain.facets.ravel()])
+        _, first, cells = np.unique(row_numbers(nodes), return_index=True, return_inverse=True)
+        self.slip_nodes, cells = nodes[first, :2], cells.reshape(subdomain.facets.shape)
+        points = subdomain.coordinates(nodes[first, 2])
         self.patch = patch = Patch(FACET_TYPES[subdomain.microstructure.cell_type], points, cells)
 
         self.normals, self.misorientation_deg = subdomain.facet_normals(), angles_deg[subdomain.facet_tags]

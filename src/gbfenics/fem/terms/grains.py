@@ -47,12 +47,8 @@ class Grains:
         assert microstructure.orientations is not None
         self.material, self.selection, self._dimension = material, selection, microstructure.dimension
         corners, grains = microstructure.cells[subdomain.cells[selection]], subdomain.cell_grains[selection]
-        self.slip_nodes, cells = np.unique(
-            unknowns.slip_nodes_of(corners, grains[:, None]), return_inverse=True
-        )
-        points = subdomain.coordinates(unknowns.slip_vertices[self.slip_nodes]) - subdomain.coordinates(
-            corners[0, :1]
-        )
+        self.slip_nodes, vertices, cells = unknowns.nodes_of_cells(selection)
+        points = subdomain.coordinates(vertices) - subdomain.coordinates(corners[0, :1])
         turns = microstructure.orientations[unknowns.slip_grains[self.slip_nodes]]
         self.patch = Patch(microstructure.cell_type, np.einsum("pi,pij->pj", points, turns), cells)
 

@@ -1,11 +1,13 @@
 """A mesh that was made from another, and what it inherits."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from gbfenics.arrays import Floats, Integers
 from gbfenics.microstructure.faces import FACET_CORNERS, Face
+from gbfenics.microstructure.periodicity import Periodicity
 from gbfenics.microstructure.polycrystal import Microstructure
 from gbfenics.microstructure.remeshing.topology import Sides, row_numbers
 
@@ -34,13 +36,16 @@ class Descent:
         cells: Integers,
         parent_cells: Integers,
         facets: Integers,
+        images: Callable[[], Integers],
         *inherited: Integers | None,
     ) -> "Descent":
+        """`images` gives the labels that the images of a vertex share, if the mesh is periodic."""
         parent = old.microstructure
         grains = parent.cell_grains[parent_cells]
-        return cls(
-            old, Microstructure(points, cells, grains, parent.orientations, parent.phases), facets, *inherited
-        )
+        new = Microstructure(points, cells, grains, parent.orientations, parent.phases)
+        if parent.periodicity:
+            new = new.glued(Periodicity.of(parent.periodicity.periods, points, images()))
+        return cls(old, new, facets, *inherited)
 
     def face(self, face: Face) -> Face:
         """The same part of the surface, on the new mesh."""

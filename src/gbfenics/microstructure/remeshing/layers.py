@@ -4,6 +4,8 @@ The cells draw back from the walls, and each wall facet is extruded into the gap
 around a vertex that no wall separates; it gets one new vertex for each layer. Grain boundaries, outer
 faces and loaded faces that are not walls are *rails*, in which a new vertex must stay. A grain whose
 rails forbid that, because they are curved, has them lined too. So no surface moves, and no volume changes.
+
+A fan goes on across a periodic face. It then has a *stem* at each image of its vertex, and all move alike.
 """
 
 from collections.abc import Sequence
@@ -78,10 +80,11 @@ class _Lining:
 
     def _find_fans(self, walls: Flags) -> None:
         sides, vertices = self._sides, self._mesh.cells.ravel()
-        touched = np.isin(sides.vertices, sides.vertices[self._walls]).any(axis=1)
+        masters, ranks = self._mesh.periodicity.masters, self._mesh.periodicity.ranks
+        touched = np.isin(masters, masters[sides.vertices[self._walls]])[sides.vertices].any(axis=1)
         open_sides = np.flatnonzero(touched & ~walls & (sides.opposite > np.arange(len(walls))))
         here, there = (
-            np.take_along_axis(self._corners_of(s), np.argsort(sides.vertices[s]), axis=1)
+            np.take_along_axis(self._corners_of(s), np.argsort(ranks[sides.vertices[s]]), axis=1)
             for s in (open_sides, sides.opposite[open_sides])
         )
         labels = groups(len(vertices), here, there)
@@ -90,6 +93,10 @@ class _Lining:
         numbers = np.full(len(vertices), -1)
         numbers[lifted] = np.arange(len(lifted))
         self._fans, self._fan_vertices = numbers[labels], vertices[on_walls[first]]
+        self._stems, in_fans = np.full(len(vertices), -1), self._fans >= 0
+        keys = self._fans[in_fans] * len(masters) + vertices[in_fans]
+        keys, self._stems[in_fans] = np.unique(keys, return_inverse=True)
+        self._stem_fans, self._stem_vertices = np.divmod(keys, len(masters))
 
     def _planes(self, sides: Integers) -> tuple[Planes, Integers]:
         """The inward normals of the sides at those of their corners that are in a fan, and these sides."""
@@ -126,10 +133,11 @@ class _Lining:
 
     def build(self, depths: Floats) -> Descent:
         mesh, sides, n_old = self._mesh, self._sides, len(self._mesh.points)
-        moves = self._lifts.any(axis=1) | (not self._is_simplex)
-        columns = np.repeat(self._fan_vertices[None], len(depths) + 1, axis=0)
+        lifts = self._lifts[self._stem_fans]
+        moves = lifts.any(axis=1) | (not self._is_simplex)
+        columns = np.repeat(self._stem_vertices[None], len(depths) + 1, axis=0)
         columns[1:, moves] = n_old + np.arange(len(depths) * moves.sum()).reshape(-1, len(depths)).T
-        shrunk = np.where(self._fans < 0, mesh.cells.ravel(), columns[-1, self._fans]).reshape(
+        shrunk = np.where(self._fans < 0, mesh.cells.ravel(), columns[-1, self._stems]).reshape(
             mesh.cells.shape
         )
         thin, bases, signs = self._fill(columns)
@@ -142,23 +150,30 @@ class _Lining:
         for _ in range(200):
             # Where the room is short, the outer layers give way first.
             reached = np.minimum(depths[:, None], room * (depths[:, None] / depths[-1]) ** 0.5)
-            points[columns[1:]] = mesh.points[self._fan_vertices] + reached[..., None] * self._lifts
+            points[columns[1:]] = mesh.points[columns[0]] + reached[:, self._stem_fans, None] * lifts
             crushed = (corner_volumes(points[shrunk[near]]) * before < LEAST_VOLUME * before**2).any(axis=1)
             volumes = corner_volumes(points[thin]) * signs[:, None]
             folded = volumes.min(axis=1) <= -1e-9 * volumes.max(axis=1)
             if not (crushed.any() or folded.any()):
                 break
-            room[np.isin(columns[1:], [*shrunk[near[crushed]], *thin[folded]]).any(axis=0)] *= 0.8
+            to_blame = np.isin(columns[1:], [*shrunk[near[crushed]], *thin[folded]]).any(axis=0)
+            room[self._stem_fans[to_blame]] *= 0.8
         else:
             raise RuntimeError("the layers found no room; set solver.layers = [] and report this mesh")
 
         is_open = (shrunk[:, sides.corners].reshape(sides.vertices.shape) == sides.vertices).all(axis=1)
         is_open[np.setdiff1d(np.arange(len(is_open)), self._walls)] = True
         origins = np.arange(len(points))
-        origins[columns] = self._fan_vertices
+        origins[columns] = self._stem_vertices
         parents = np.append(np.where(is_open, sides.facets, -1), self._parents(thin, bases, origins))
         parent_cells = np.append(np.arange(len(shrunk)), sides.cells[bases])
-        return Descent.of(sides, points, np.vstack([shrunk, thin]), parent_cells, parents, None, bases)
+
+        def images() -> Integers:
+            layered = n_old + self._stem_fans[moves, None] * len(depths) + np.arange(len(depths))
+            return np.append(mesh.periodicity.masters, layered)
+
+        cells = np.vstack([shrunk, thin])
+        return Descent.of(sides, points, cells, parent_cells, parents, images, None, bases)
 
     def _room(self, near: Integers) -> Floats:
         """For each fan, the depth at which its vertex has crossed the allowed share of one of its cells."""
@@ -172,18 +187,19 @@ class _Lining:
 
     def _fill(self, columns: Integers) -> tuple[Integers, Integers, Floats]:
         """The thin cells, the wall side on which each stands, and the sign of its Jacobian."""
-        fans = self._fans[self._corners_of(self._walls)]
+        stems = self._stems[self._corners_of(self._walls)]
         if self._is_simplex:
-            fans = np.take_along_axis(fans, np.argsort(self._fan_vertices[fans]), axis=1)
+            ranks = self._mesh.periodicity.ranks[self._stem_vertices[stems]]
+            stems = np.take_along_axis(stems, np.argsort(ranks), axis=1)
         fill = np.array(FILLS[self._mesh.cell_type])
-        stacks = np.concatenate([columns[:-1, fans], columns[1:, fans]], axis=2)
+        stacks = np.concatenate([columns[:-1, stems], columns[1:, stems]], axis=2)
         thin = stacks.swapaxes(0, 1)[:, :, fill]
 
-        base = self._mesh.points[self._fan_vertices[fans]]
+        base = self._mesh.points[self._stem_vertices[stems]]
         inward = unit(self._sides.inward_areas(self._walls)) * self._sides.heights(self._walls)[:, None]
         upright = np.concatenate([base, base + inward[:, None]], axis=1)[:, fill]
         signs = np.sign(corner_volumes(upright.reshape(-1, *upright.shape[2:])).sum(axis=1))
-        signs = np.broadcast_to(signs.reshape(len(fans), 1, -1), thin.shape[:3])
+        signs = np.broadcast_to(signs.reshape(len(stems), 1, -1), thin.shape[:3])
         kept = (np.diff(np.sort(thin)) != 0).all(axis=3)
         return thin[kept], self._walls[np.nonzero(kept)[0]], signs[kept]
 
@@ -198,10 +214,11 @@ class _Lining:
 
         rails = np.flatnonzero(self.rails)
         ridges = {2: [[0, 0], [1, 1]], 3: [[0, 1], [0, 2], [1, 2]], 4: [[0, 1], [0, 2], [1, 3], [2, 3]]}
-        ends = np.sort(sides.vertices[rails][:, ridges[vertices.shape[1]]])
+        names = self._mesh.periodicity.names
+        ends = names(sides.vertices[rails][:, ridges[vertices.shape[1]]])
         rails = rails.repeat(ends.shape[1])
         found = find_rows(
-            np.column_stack([sides.grains[bases[is_flank]], below[is_flank][:, [0, -1]]]),
+            np.column_stack([sides.grains[bases[is_flank]], names(below[is_flank][:, [0, -1]])]),
             np.column_stack([sides.grains[rails], ends.reshape(-1, 2)]),
         )
         parents[is_flank] = np.append(sides.facets[rails], -1)[found]

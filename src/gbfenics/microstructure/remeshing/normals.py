@@ -39,7 +39,9 @@ def smooth_normals(sides: Sides) -> Floats | None:
     areas = np.zeros((len(first), len(frame)))
     np.add.at(areas, faces, -sides.inward_areas(chosen))
 
-    links, has_steps = _smooth_links(pairs[first], centres[first], unit(areas) @ frame.T)
+    links, has_steps = _smooth_links(
+        pairs[first], centres[first], unit(areas) @ frame.T, 2 * _periods(sides, frame, ticks)
+    )
     if not has_steps:
         return None
     normals = np.zeros((len(sides.facets), len(frame)))
@@ -67,16 +69,30 @@ def _grid(sides: Sides) -> tuple[Floats, Integers] | None:
     return None
 
 
-def _smooth_links(pairs: Integers, centres: Integers, normals: Floats) -> tuple[Integers, bool]:
+def _periods(sides: Sides, frame: Floats, ticks: Integers) -> Integers:
+    """In voxels. Along an axis without one, it is too long to matter."""
+    periodicity, periods = sides.microstructure.periodicity, np.full(len(frame), 4 * ticks.max())
+    for axis in np.flatnonzero(periodicity.axes & (frame.diagonal() == 1)):
+        vertex = np.abs(periodicity.shifts[:, axis]).argmax()
+        distance = ticks[vertex, axis] - ticks[periodicity.masters[vertex], axis]
+        periods[axis] = distance // periodicity.shifts[vertex, axis]
+    return periods
+
+
+def _smooth_links(
+    pairs: Integers, centres: Integers, normals: Floats, periods: Integers
+) -> tuple[Integers, bool]:
     """The faces of one boundary that share an edge which is no true corner, and whether any form a step."""
     dimension = centres.shape[1]
     faces, axes = np.nonzero(centres % 2)
     steps = np.eye(dimension, dtype=np.int64)[axes]
-    edges = np.vstack([np.column_stack([pairs[faces], centres[faces] + sign * steps]) for sign in (1, -1)])
+    ends = [(centres[faces] + sign * steps) % periods for sign in (1, -1)]
+    edges = np.vstack([np.column_stack([pairs[faces], end]) for end in ends])
     # A strip is a face together with one of the axes that lie in it.
     strips = pairs_of_equal_rows(edges) % len(faces)
     links = faces[strips]
-    turns = np.vecdot(centres[links[:, 1]] - centres[links[:, 0]], normals[links[:, 0]]).round()
+    offsets = (centres[links[:, 1]] - centres[links[:, 0]] + periods // 2) % periods - periods // 2
+    turns = np.vecdot(offsets, normals[links[:, 0]]).round()
     is_corner = _true_corners(groups(len(faces), *strips[turns == 0].T), strips, turns)
     return links[~is_corner], bool(turns[~is_corner].any())
 

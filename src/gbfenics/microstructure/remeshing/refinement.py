@@ -20,8 +20,12 @@ def refine(sides: Sides, parts: int) -> Descent:
     # A new vertex is named by its old neighbours and their weights, which both cells of a facet agree on.
     names = np.where(weights > 0, old.cells[:, None] * (whole + 1) + weights, -1)
     names = np.sort(names.reshape(-1, weights.shape[1]))
+    # Periodic layers may leave an old vertex without a cell.
+    old_names = np.full((len(old.points), weights.shape[1]), -1)
+    old_names[:, -1] = np.arange(len(old.points)) * (whole + 1) + whole
+    names = np.vstack([old_names, names])
     _, first, numbers = np.unique(row_numbers(names), return_index=True, return_inverse=True)
-    names = names[first]
+    names, numbers = names[first], numbers[len(old_names) :]
     # Rows sort by their count of neighbours, so the old vertices come first, and in their order.
     supports, shares = np.divmod(np.where(names < 0, names[:, -1:], names), whole + 1)
     points = np.einsum("pk,pki->pi", np.where(names < 0, 0, shares) / whole, old.points[supports])
@@ -31,9 +35,13 @@ def refine(sides: Sides, parts: int) -> Descent:
     lies_in = in_side[children[:, sides.corners]].all(axis=2)
     parents = sides.facets.reshape(len(old.cells), -1)[:, lies_in.argmax(axis=2)]
     parents = np.where(lies_in.any(axis=2), parents, -1).ravel()
-    return Descent.of(
-        sides, points, cells, np.arange(len(old.cells)).repeat(len(children)), parents, supports
-    )
+
+    def images() -> Integers:
+        ranks = old.periodicity.relative_ranks(supports)
+        return row_numbers(np.sort(np.where(names < 0, -1, ranks * (whole + 1) + shares)))
+
+    parent_cells = np.arange(len(old.cells)).repeat(len(children))
+    return Descent.of(sides, points, cells, parent_cells, parents, images, supports)
 
 
 def _pattern(dimension: int, n_corners: int, parts: int) -> tuple[Integers, Integers]:

@@ -17,7 +17,7 @@ class Sides:
 
     Attributes:
         vertices, cells: For each side.
-        opposite: The same facet from its other cell, or −1 on the outer surface.
+        opposite: The same facet from its other cell, which may be a period away, or −1 on the outer surface.
         facets: The lower of a facet's side numbers, which names it.
     """
 
@@ -27,7 +27,7 @@ class Sides:
         self.vertices = microstructure.cells[:, self.corners].reshape(-1, self.corners.shape[1])
         numbers = np.arange(len(self.vertices))
         self.cells = numbers // len(self.corners)
-        first, second = pairs_of_equal_rows(np.sort(self.vertices)).T
+        first, second = pairs_of_equal_rows(microstructure.periodicity.names(self.vertices)).T
         self.opposite = np.full(len(numbers), -1)
         self.opposite[first], self.opposite[second] = second, first
         self.facets = np.where(self.opposite < 0, numbers, np.minimum(numbers, self.opposite))

@@ -84,7 +84,5 @@ class BoundaryData:
             "burgers_norm": self._facets["burgers_norm"] / self._facets["area"],
             "dissipation": self._facets["dissipation"] / self._facets["area"],
         }
-        points = self._subdomain.coordinates(
-            self._potential.unknowns.slip_vertices[boundaries.slip_nodes[:, 0]]
-        )
+        points = boundaries.patch.points
         return Piece(boundaries.patch.cell_type, points, boundaries.patch.cells, point_data, cell_data)

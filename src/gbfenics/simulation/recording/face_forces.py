@@ -54,7 +54,7 @@ class FaceForces:
         unknowns, microstructure = self._unknowns, self._microstructure
         holding = [p.region for p in self._conditions.displacements if axis in p.condition.components]
         held, cells = part_in(microstructure, union(holding), unknowns.subdomain.cells)
-        dofs = unknowns.displacement_dofs_of(held.facets, FACET_TYPES[microstructure.cell_type])[:, axis]
+        dofs = unknowns.numbered_dofs_of(held.facets, FACET_TYPES[microstructure.cell_type])[:, axis]
         vectors = nodal_areas(microstructure, held, unknowns.degree)
         areas = np.linalg.norm(vectors.sum(axis=1), axis=1)
         total, reactions = self._around_nodes(dofs, areas), {}

@@ -37,11 +37,7 @@ class GrainData:
     def __init__(self, potential: Potential) -> None:
         self._potential, unknowns, subdomain = potential, potential.unknowns, potential.subdomain
         self._microstructure = microstructure = subdomain.microstructure
-        corners = microstructure.cells[subdomain.cells]
-        nodes, self._cells = np.unique(
-            unknowns.slip_nodes_of(corners, subdomain.cell_grains[:, None]), return_inverse=True
-        )
-        vertices = unknowns.slip_vertices[nodes]
+        nodes, vertices, self._cells = unknowns.nodes_of_cells(slice(None))
         self._points, self._node_grains = subdomain.coordinates(vertices), unknowns.slip_grains[nodes]
         self._slip_dofs, self._displacement_dofs = (
             unknowns.slip_dofs[nodes],
@@ -49,7 +45,7 @@ class GrainData:
         )
         self._node_volumes = np.zeros(len(nodes))
         for phase in potential.phases:
-            self._node_volumes[np.searchsorted(nodes, phase.slip_nodes)] = phase.node_volumes
+            self._node_volumes[self._cells[phase.selection]] = phase.node_volumes[phase.patch.cells]
         self._phases = (
             np.ones(microstructure.n_grains, dtype=np.int64)
             if microstructure.phases is None

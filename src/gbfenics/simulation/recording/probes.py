@@ -1,5 +1,7 @@
 """Slips along a line."""
 
+from itertools import product
+
 import basix
 import numpy as np
 from mpi4py import MPI
@@ -29,14 +31,16 @@ class Probe:
         self._points = np.linspace(ends[0, :dimension], ends[1, :dimension], line.points)
 
         corners = microstructure.cells[subdomain.cells]
-        points, cells = _candidates(self._points, microstructure.points[corners])
-        shapes = _shape_values(
-            microstructure.cell_type, self._points[points], microstructure.points[corners[cells]]
-        )
-        inside = shapes.min(axis=1) > -REACH
-        points, cells, shapes = points[inside], cells[inside], shapes[inside]
+        periods = microstructure.periodicity.periods
+        # The mesh of a periodic cell may stick out of its box, and then a point lies in an image of it.
+        moves = sorted(product(*((0, -period, period) if period else (0,) for period in periods)), key=np.any)
+        coordinates = microstructure.points[corners]
+        found = [_located(microstructure.cell_type, self._points + move, coordinates) for move in moves]
+        points, cells, shapes = map(np.concatenate, zip(*found, strict=True))
+        images = np.repeat(np.arange(len(moves)), [len(part[0]) for part in found])
 
-        claims = subdomain.cell_grains[cells] * len(microstructure.cells) + subdomain.cells[cells]
+        n_cells, n_grains = len(microstructure.cells), microstructure.n_grains
+        claims = (images * n_grains + subdomain.cell_grains[cells]) * n_cells + subdomain.cells[cells]
         winners = np.full(line.points, NOWHERE)
         np.minimum.at(winners, points, claims)
         self._comm.Allreduce(MPI.IN_PLACE, winners, op=MPI.MIN)
@@ -46,7 +50,7 @@ class Probe:
                 raise InputError(
                     f"{key}: it lies outside the mesh, which spans {low} to {high}; move it inside"
                 )
-        self._found, self._grains = winners != NOWHERE, winners // len(microstructure.cells)
+        self._found, self._grains = winners != NOWHERE, winners // n_cells % n_grains
         won = claims == winners[points]
         self._rows, self._shapes, cells = points[won], shapes[won], cells[won]
         self._dofs = unknowns.slip_dofs[
@@ -70,6 +74,14 @@ class Probe:
             "accumulated_slip": values[:, -1],
             "distance": np.linalg.norm(self._points - self._points[0], axis=1),
         }
+
+
+def _located(cell_type: str, points: Floats, cells: Floats) -> tuple[Integers, Integers, Floats]:
+    """Pairs of a point and a cell that holds it, with the cell's shape functions there."""
+    rows, owners = _candidates(points, cells)
+    shapes = _shape_values(cell_type, points[rows], cells[owners])
+    inside = shapes.min(axis=1) > -REACH
+    return rows[inside], owners[inside], shapes[inside]
 
 
 def _candidates(points: Floats, cells: Floats) -> tuple[Integers, Integers]:

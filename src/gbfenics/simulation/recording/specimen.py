@@ -5,11 +5,13 @@ from scipy.spatial import ConvexHull
 
 from gbfenics.arrays import Floats
 from gbfenics.fem.discrete_potential import Potential
+from gbfenics.fem.spaces.periodic import PeriodicUnknowns
 from gbfenics.loading.surface import nodal_areas, part_in
 from gbfenics.microstructure.bodies import label_bodies
 from gbfenics.microstructure.faces import FACET_TYPES, Face, box_face, surface_among
 from gbfenics.microstructure.polycrystal import Microstructure
 from gbfenics.simulation.recording.grain_data import components
+from gbfenics.tensors import TENSOR_COMPONENTS
 
 LEAST_POROSITY = 1e-4
 # A specimen is a block if its convex hull fills this much of its bounding box. A cylinder fills 0.79.
@@ -18,6 +20,8 @@ BLOCK = 0.9
 
 class Specimen:
     """Collective. A block's envelope is its bounding box, and that of any other shape its outer surface.
+
+    A periodic cell is its own envelope, and a film has none.
 
     Attributes:
         porosity: The share of the envelope that is empty; zero if there are no pores.
@@ -29,6 +33,10 @@ class Specimen:
         solid = comm.allreduce(sum(float(phase.node_volumes.sum()) for phase in potential.phases))
         self.porosity = 0.0
         if solid > (1 - LEAST_POROSITY) * potential.model.extent.prod():
+            return
+        if microstructure.periodicity:
+            if microstructure.periodicity.axes.all():
+                self.porosity = float(1 - solid / potential.model.extent.prod())
             return
         envelope = _sides_of_block(microstructure) or [(_outer_surface(microstructure), 1.0)]
         # ∮ x ⊗ n, which is the volume times the identity where the envelope is closed.
@@ -47,12 +55,18 @@ class Specimen:
         """None without pores, where the means over the solid are the specimen's."""
         if not self.porosity:
             return {}
-        local = sum(np.einsum("fin,fnj->ij", totals[dofs], weights) for dofs, weights in self._parts)
-        gradient = np.pad(self._potential.comm.allreduce(local), (0, 3 - self._potential.unknowns.dimension))
-        strain = (gradient + gradient.T)[[0, 1, 2, 0, 1, 0], [0, 1, 2, 1, 2, 2]] / 2
-        stress = (1 - self.porosity) * solid_stress
+        stress, strain = (1 - self.porosity) * solid_stress, self._strain(totals)
         row = components("specimen_stress", stress) | components("specimen_strain", strain)
         return {name: float(value) for name, value in row.items()}
+
+    def _strain(self, totals: Floats) -> Floats:
+        unknowns = self._potential.unknowns
+        if isinstance(unknowns, PeriodicUnknowns):
+            means = dict(zip(unknowns.components, totals[unknowns.mean_strain_dofs], strict=True))
+            return np.array([means.get(name, 0.0) for name in TENSOR_COMPONENTS]) / unknowns.length
+        local = sum(np.einsum("fin,fnj->ij", totals[dofs], weights) for dofs, weights in self._parts)
+        gradient = np.pad(self._potential.comm.allreduce(local), (0, 3 - unknowns.dimension))
+        return (gradient + gradient.T)[[0, 1, 2, 0, 1, 0], [0, 1, 2, 1, 2, 2]] / 2
 
 
 def _moments(microstructure: Microstructure, face: Face) -> Floats:

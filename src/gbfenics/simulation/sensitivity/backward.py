@@ -52,8 +52,9 @@ def _uniform_strain(potential: Potential, component: tuple[int, int]) -> Floats:
     """The displacements along which the stored energy changes by that component of the mean stress."""
     unknowns = potential.unknowns
     volume = potential.comm.allreduce(sum(float(phase.node_volumes.sum()) for phase in potential.phases))
-    points = unknowns.displacement_coordinates() - potential.model.microstructure.bounding_box.mean(axis=0)
+    dofs, points = unknowns.displaced_points()
+    points = points - potential.model.microstructure.bounding_box.mean(axis=0)
     field = np.zeros(len(potential.state.totals))
     for along, across in (component, component[::-1]):
-        field[unknowns.displacement_dofs[:, along]] += points[:, across] / (2 * volume)
+        field[dofs[:, along]] += points[:, across] / (2 * volume)
     return field

@@ -1,0 +1,113 @@
+"""The unknowns of a periodic cell, in which u = Ē x + ũ. The fluctuation ũ and the slips repeat."""
+
+import numpy as np
+from dolfinx import la
+from scipy import sparse
+
+from gbfenics.arrays import Floats, Integers
+from gbfenics.fem.spaces.numbering import Numbering
+from gbfenics.fem.spaces.subdomain import Subdomain
+from gbfenics.fem.spaces.unknowns import Unknowns, Vector
+from gbfenics.tensors import TENSOR_COMPONENTS
+
+# Ē fills two more displacement nodes, which the first rank owns and all the others see.
+MEAN_STRAIN_KEYS = np.array([-2, -1])
+
+
+def unknowns_of(subdomain: Subdomain, displacement_degree: int, n_slips: int) -> Unknowns:
+    kind = PeriodicUnknowns if subdomain.microstructure.periodicity else Unknowns
+    return kind(subdomain, displacement_degree, n_slips)
+
+
+class PeriodicUnknowns(Unknowns):
+    """ũ and Ē are numbered. A local array goes on with u at each node of the mesh, for the terms to use.
+
+    Attributes:
+        components: The names of those of Ē that lie in the periodic directions.
+        length: Ē is stored times this, so that it is a displacement like its neighbours.
+        spare_dofs: What Ē leaves of its two nodes.
+    """
+
+    def __init__(self, subdomain: Subdomain, displacement_degree: int, n_slips: int) -> None:
+        super().__init__(subdomain, displacement_degree, n_slips)
+        mesh, axes = subdomain.microstructure, np.flatnonzero(self._periodicity.axes)
+        self.components = [name for name, pair in TENSOR_COMPONENTS.items() if np.isin(pair, axes).all()]
+        self.length = float(self._periodicity.periods.max())
+        dofs = self.displacement_dofs[self.displacement_nodes.find(MEAN_STRAIN_KEYS)].ravel()
+        self.mean_strain_dofs, self.spare_dofs = np.split(dofs, [len(self.components)])
+        self._unit_strains = np.zeros((len(self.components), self.dimension, self.dimension))
+        for strain, name in zip(self._unit_strains, self.components, strict=True):
+            strain[TENSOR_COMPONENTS[name]] = strain.T[TENSOR_COMPONENTS[name]] = 1 / self.length
+
+        ends = self._node_ends(mesh.cells[subdomain.cells], mesh.cell_type)
+        self._mesh_keys = np.unique(ends @ [self._n_vertices, 1])
+        ends = np.column_stack(np.divmod(self._mesh_keys, self._n_vertices))
+        self._fluctuations = super()._displacements_between(ends)
+        self._points = mesh.points[ends].mean(axis=1)
+        self._offsets = self._points - mesh.bounding_box[0]
+        self._whole = len(self.global_numbers) + np.arange(self._points.size).reshape(self._points.shape)
+
+    def _number_displacements(self, keys: Integers) -> Numbering:
+        return super()._number_displacements(np.append(MEAN_STRAIN_KEYS, keys))
+
+    def _displacement_owners(self, keys: Integers) -> Integers:
+        return np.where(keys < 0, 0, super()._displacement_owners(keys))
+
+    def _displacements_between(self, ends: Integers) -> Integers:
+        return self._whole[np.searchsorted(self._mesh_keys, ends @ [self._n_vertices, 1])]
+
+    def displaced_points(self) -> tuple[Integers, Floats]:
+        return self._whole, self._points
+
+    def create_vector(self) -> Vector:
+        return _Vector(self, super().create_vector(), self._whole.size)
+
+    def complete(self, array: Floats) -> None:
+        strain = np.tensordot(array[self.mean_strain_dofs], self._unit_strains, 1)
+        array[len(self.global_numbers) :] = (array[self._fluctuations] + self._offsets @ strain).ravel()
+
+    def fold(self, forces: Floats) -> None:
+        """The transpose of `complete`: moves the forces on u to ũ and Ē."""
+        whole = forces[len(self.global_numbers) :]
+        np.add.at(forces, self._fluctuations.ravel(), whole)
+        moments = self._offsets.T @ whole.reshape(self._offsets.shape)
+        forces[self.mean_strain_dofs] += np.tensordot(self._unit_strains, moments)
+        whole[:] = 0
+
+    def _numbered(self, places: Integers) -> Integers:
+        return np.append(np.arange(len(self.global_numbers)), self._fluctuations)[places]
+
+    def fluctuations_at(self, places: Integers) -> sparse.csr_array:
+        """`as_sum_of_numbered` without the part of Ē."""
+        return super().as_sum_of_numbered(self._numbered(places))
+
+    def mean_displacements(self, places: Integers) -> Floats:
+        """That part, with a column for each component."""
+        moves = (self._offsets @ self._unit_strains).reshape(len(self.components), -1).T
+        rows = places - len(self.global_numbers)
+        return np.vstack([moves, np.zeros(len(self.components))])[rows.clip(-1)]
+
+    def as_sum_of_numbered(self, places: Integers) -> sparse.csr_array:
+        mean = sparse.csr_array(self.mean_displacements(places))
+        return self.fluctuations_at(places) + mean @ super().as_sum_of_numbered(self.mean_strain_dofs)
+
+
+class _Vector:
+    def __init__(self, unknowns: PeriodicUnknowns, numbered: Vector, n_more: int) -> None:
+        self._unknowns, self._numbered = unknowns, numbered
+        self.array = np.zeros(len(numbered.array) + n_more)
+        self._shared, self._is_parallel = self.array[: len(numbered.array)], unknowns.subdomain.comm.size > 1
+
+    def scatter_forward(self) -> None:
+        if self._is_parallel:
+            self._numbered.array[:] = self._shared
+            self._numbered.scatter_forward()
+            self._shared[:] = self._numbered.array
+        self._unknowns.complete(self.array)
+
+    def scatter_reverse(self, mode: la.InsertMode) -> None:
+        self._unknowns.fold(self.array)
+        if self._is_parallel:
+            self._numbered.array[:] = self._shared
+            self._numbered.scatter_reverse(mode)
+            self._shared[:] = self._numbered.array
