@@ -4,12 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 from dolfinx import la
+from mpi4py import MPI
 
 from gbfenics.arrays import Floats
 from gbfenics.errors import located
 from gbfenics.fem.model import Model
 from gbfenics.fem.potential import potential
 from gbfenics.fem.regions import Faces, Term
+from gbfenics.fem.spaces.periodic import PeriodicUnknowns
+from gbfenics.fem.spaces.plain_cell import PlainCellUnknowns
+from gbfenics.fem.spaces.subdomain import Subdomain
 from gbfenics.fem.spaces.unknowns import Unknowns
 from gbfenics.fem.state import State
 from gbfenics.fem.terms.boundaries import Boundaries
@@ -26,6 +30,14 @@ class Step:
     end: float
     duration: float
     smoothing: float
+
+
+def unknowns_of(model: Model, comm: MPI.Comm) -> Unknowns:
+    """Collective."""
+    kind = PeriodicUnknowns if model.microstructure.periodicity else Unknowns
+    return (PlainCellUnknowns if model.is_plain_cell else kind)(
+        Subdomain(model.microstructure, comm), model.displacement_degree, model.n_slips
+    )
 
 
 class Potential:
@@ -160,6 +172,8 @@ class Potential:
         state.totals += increment
         state.accumulated += np.abs(increment)
         state.rates = increment / self.step.duration
+        for array in (state.totals, state.accumulated, state.rates):
+            self.unknowns.smooth(array)
         state.time, state.peak_energy = self.step.end, self.energy_scale
         state.bulk_dissipation += self.comm.allreduce(sum(p.dissipation.dissipated() for p in self.phases))
         if self.boundaries is not None:

@@ -28,6 +28,7 @@ class Model:
         gradient_maps: With those, a matrix for each cell of the layers, which corrects its slip gradients.
         wall_height: The usual height of the user's cells where slip is resisted; zero if it is nowhere.
         refinement: Into how many parts each edge was cut, for a study of convergence.
+        is_plain_cell: It is a periodic grid of voxels in which nothing resists a gradient or a jump of slip.
     """
 
     microstructure: Microstructure
@@ -43,6 +44,7 @@ class Model:
     gradient_maps: Floats | None = None
     wall_height: float = 0.0
     refinement: int = 1
+    is_plain_cell: bool = False
 
     @property
     def is_textbook(self) -> bool:

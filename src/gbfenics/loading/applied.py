@@ -64,8 +64,8 @@ class Loading:
     def _fixed_slips(self, conditions: Conditions, model: Model) -> Flags:
         unknowns, subdomain = self._unknowns, self._unknowns.subdomain
         marks = unknowns.create_vector()
-        unused = np.arange(unknowns.n_slips) >= model.grain_slip_counts[unknowns.slip_grains, None]
-        marks.array[unknowns.slip_dofs[unused]] = 1
+        unused = np.arange(unknowns.n_slips) >= model.grain_slip_counts[unknowns.solved_grains, None]
+        marks.array[unknowns.solved_dofs[unused]] = 1
         for face in conditions.micro_hard:
             masters = subdomain.microstructure.periodicity.masters[face.vertices]
             marks.array[unknowns.slip_dofs[np.isin(unknowns.slip_vertices, masters)]] = 1

@@ -9,6 +9,7 @@ import os
 import zipfile
 from bisect import bisect_left
 from dataclasses import dataclass
+from itertools import product
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -65,11 +66,11 @@ class Checkpoints:
     def __init__(self, directory: Path, potential: Potential) -> None:
         self._folder, self._potential, self._comm = directory / "checkpoint", potential, potential.comm
         unknowns, subdomain = potential.unknowns, potential.subdomain
-        u, slip = unknowns.displacement_nodes, unknowns.slip_nodes
+        u, slip = unknowns.displacement_nodes, unknowns.solved_slips
         facets = subdomain.facet_cells @ [len(subdomain.microstructure.cells), 1]
         self._nodes = {
             "displacement": _Entities(u.keys, u.n_owned, unknowns.displacement_dofs),
-            "slip": _Entities(slip.keys, slip.n_owned, unknowns.slip_dofs),
+            "slip": _Entities(slip.keys, slip.n_owned, unknowns.solved_dofs),
         }
         if subdomain.microstructure.periodicity:
             facets = subdomain.facet_sides  # Two cells may meet on both of their sides.
@@ -102,7 +103,7 @@ class Checkpoints:
         )
 
     def read_increment(self, number: int, ranks: int) -> Floats:
-        increment = np.empty(len(self._potential.state.totals))
+        increment = np.zeros(len(self._potential.state.totals))
         with together(self._comm):
             paths = [self._piece(number, rank, "path") for rank in range(ranks)]
             self._read_pieces(paths, [(self._nodes, {"increment": increment})])
@@ -149,6 +150,8 @@ class Checkpoints:
             paths = [self._piece(record["step"], rank) for rank in range(record["ranks"])]
             self._read_pieces(paths, self._contents(more))
             history = self._read_history(record["step"] + 1)
+        for name in NODAL:
+            self._potential.unknowns.smooth(getattr(state, name))
         corners = [corner for row in history for corner in row.pop("corners", [])]
         changes = [change for row in history for change in row.pop("sensitivities", [])]
         return Past(
@@ -157,8 +160,9 @@ class Checkpoints:
 
     def _read_pieces(self, paths: list[Path], contents: Contents) -> None:
         wanted = [values for _, arrays in contents for values in arrays.values()]
-        for values in wanted:
-            values[:] = np.nan
+        for kinds, arrays in contents:
+            for values, entities in product(arrays.values(), kinds.values()):
+                values[entities.places] = np.nan
         for path in paths:
             try:
                 with np.load(path, allow_pickle=False) as stored:

@@ -9,13 +9,14 @@ from scipy import sparse
 
 from gbfenics.arrays import Flags, Floats
 from gbfenics.fem.model import Model
+from gbfenics.laws.boundary import MicroFree
 from gbfenics.laws.flow import flow_factor
 from gbfenics.loading.resolved import Conditions
 from gbfenics.microstructure.remeshing.descent import Descent
 from gbfenics.microstructure.remeshing.layers import DEEPEST, add_layers
 from gbfenics.microstructure.remeshing.normals import gradient_maps, smooth_normals
 from gbfenics.microstructure.remeshing.refinement import refine
-from gbfenics.microstructure.remeshing.topology import Sides, unit
+from gbfenics.microstructure.remeshing.topology import Sides, unit, voxel_size
 
 # The layers are made for this slip. The pile-up widens only with its square root.
 TYPICAL_SLIP = 0.01
@@ -46,7 +47,9 @@ def discretise(
     if walls.any():
         model = replace(model, wall_height=float(np.median(sides.heights(np.flatnonzero(walls)))))
     if not model.is_textbook:
-        model = replace(model, smooth_normals=smooth_normals(sides))
+        model = replace(
+            model, smooth_normals=smooth_normals(sides), is_plain_cell=_is_plain_cell(sides, model)
+        )
     if not model.is_textbook and walls.any() and layers:
         depths = (
             _depths(model, conditions, _grain_width(sides, walls)) if layers is True else np.cumsum(layers)
@@ -59,6 +62,20 @@ def discretise(
         model = replace(_carried(model, descent), refinement=refinement)
         conditions = conditions.carried(descent)
     return model, conditions
+
+
+def _is_plain_cell(sides: Sides, model: Model) -> bool:
+    """Without a surface nothing bends, so the element may be as soft as cell-wise slips need it."""
+    mesh, law = model.microstructure, model.boundary_law
+    return (
+        not sides.is_outer.any()
+        and type(law) is MicroFree
+        and law.energy_modulus is None
+        and all(material.defect_energy is None for material in model.materials)
+        and model.uses_strain_modes
+        and model.dissipation_quadrature == "nodal"
+        and voxel_size(mesh) is not None
+    )
 
 
 def _with_layers(model: Model, descent: Descent, depths: Floats) -> Model:

@@ -18,10 +18,8 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from gbfenics.errors import ConvergenceError, InputError, located
-from gbfenics.fem.discrete_potential import Potential
+from gbfenics.fem.discrete_potential import Potential, unknowns_of
 from gbfenics.fem.model import Model
-from gbfenics.fem.spaces.periodic import unknowns_of
-from gbfenics.fem.spaces.subdomain import Subdomain
 from gbfenics.loading.applied import Loading
 from gbfenics.loading.resolved import Conditions
 from gbfenics.parallel import is_shared, together
@@ -68,16 +66,14 @@ class Run:
             with together(comm):
                 problem = describe(model, conditions, solver)
             _require_same_everywhere(problem, comm)
-            unknowns = unknowns_of(
-                Subdomain(model.microstructure, comm), model.displacement_degree, model.n_slips
-            )
+            unknowns = unknowns_of(model, comm)
             loading = Loading(conditions, unknowns, model)
             self._potential = potential = Potential(model, unknowns, loading)
             self._recorder = Recorder(directory, potential, loading, output)
             self._checkpoints = Checkpoints(directory, potential)
             self._tracker = Tracker(request, potential, self._checkpoints)
             self._problem = json.loads(json.dumps(with_resistances(problem, potential.resistances)))
-        n_slips = model.grain_slip_counts[unknowns.slip_grains[: unknowns.slip_nodes.n_owned]].sum()
+        n_slips = model.grain_slip_counts[unknowns.solved_grains[: unknowns.solved_slips.n_owned]].sum()
         self._n_unknowns = comm.allreduce(unknowns.n_owned_displacements + int(n_slips))
         if request.boundaries:
             self._recorder.boundary_sensitivities = np.full(len(potential.subdomain.boundaries), np.nan)
@@ -268,6 +264,7 @@ class Run:
                 "layers": list(model.layers),
                 "layer_cells": model.n_layer_cells,
                 "smooth_normals": model.smooth_normals is not None,
+                "plain_cell": model.is_plain_cell,
             },
             "lines": self._lines,
             "sensitivities": self._tracker.request.keys,

@@ -44,6 +44,8 @@ class Simulation:
         comm: The ranks that share the work; all of them by default.
     """
 
+    _model: Model
+
     def __init__(
         self,
         microstructure: Microstructure,
@@ -91,7 +93,7 @@ class Simulation:
         materials, grain_materials = self._assign(material, microstructure)
         simplices = microstructure.cell_type in ("triangle", "tetrahedron")
         degree = self._solver.displacement_degree or (2 if simplices else 1)
-        self._model: Model = Model(
+        self._model = Model(
             microstructure,
             materials,
             grain_materials,

@@ -87,17 +87,19 @@ class MatrixInverse:
             part.destroy()
 
 
+def _elastic_inverse(matrices: Matrices, options: Options) -> MatrixInverse:
+    elastic, small, multigrid = matrices.elastic_matrix(), SMALL, MULTIGRID
+    if matrices.thin_cells is not None:
+        small, multigrid = SMALL_WITH_LAYERS[matrices.thin_cells], MULTIGRID | ACROSS_LAYERS
+    return MatrixInverse(elastic, options, "elastic", CHOLESKY if elastic.size[0] < small else multigrid)
+
+
 class BlockPreconditioner:
     """Multigrid for the displacements, and for the slips dense blocks at the vertices."""
 
     def __init__(self, problem: Problem, matrices: Matrices, options: Options) -> None:
-        elastic, self._split = matrices.elastic_matrix(), matrices.n_displacements
-        small, multigrid = SMALL, MULTIGRID
-        if matrices.thin_cells is not None:
-            small, multigrid = SMALL_WITH_LAYERS[matrices.thin_cells], MULTIGRID | ACROSS_LAYERS
-        self._elastic = MatrixInverse(
-            elastic, options, "elastic", CHOLESKY if elastic.size[0] < small else multigrid
-        )
+        self._split = matrices.n_displacements
+        self._elastic = matrices.uniform_inverse() or _elastic_inverse(matrices, options)
         self._slips = SlipBlock(problem, matrices)
         self._mean_strain, self._mean_compliance = matrices.mean_compliance
 

@@ -35,6 +35,11 @@ class Operator(Protocol):
     def apply(self, slips: Floats) -> Floats: ...
 
 
+class Inverse(Protocol):
+    def apply(self, residual: Floats, out: Floats) -> None: ...
+    def destroy(self) -> None: ...
+
+
 class Matrices(Protocol):
     """Assembled parts of the tangent. The displacements come first in an array, and the slips follow."""
 
@@ -45,6 +50,9 @@ class Matrices(Protocol):
     @property
     def thin_cells(self) -> str | None:
         """The type of the cells in layers, if there are any."""
+
+    def uniform_inverse(self) -> Inverse | None:
+        """Of the displacement block, where there is one that needs no matrix."""
 
     def elastic_matrix(self) -> PETSc.Mat: ...
     def vertex_blocks(self) -> list[Floats]: ...

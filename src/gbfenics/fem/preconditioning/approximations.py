@@ -10,10 +10,12 @@ from scipy import sparse
 
 from gbfenics.arrays import Floats, Integers
 from gbfenics.fem.discrete_potential import Potential
+from gbfenics.fem.preconditioning.fourier import FourierInverse
 from gbfenics.fem.preconditioning.gradient_stiffness import GradientStiffness
 from gbfenics.fem.preconditioning.vertex_tiles import VertexTiles
 from gbfenics.fem.regions import Placed, Term
 from gbfenics.fem.spaces.periodic import PeriodicUnknowns
+from gbfenics.fem.spaces.plain_cell import PlainCellUnknowns
 from gbfenics.microstructure.bodies import rigid_motions
 from gbfenics.parallel import together
 
@@ -32,6 +34,12 @@ class Approximations:
     def thin_cells(self) -> str | None:
         model = self._potential.model
         return model.microstructure.cell_type if model.layers else None
+
+    def uniform_inverse(self) -> FourierInverse | None:
+        """In a plain cell, the inverse of the displacement block for one isotropic material."""
+        if not isinstance(self._unknowns, PlainCellUnknowns):
+            return None
+        return FourierInverse(self._unknowns, self._potential.model, self._potential.fixed)
 
     def elastic_matrix(self) -> PETSc.Mat:
         """The displacement block, with the rigid-body motions as its near null space."""
@@ -127,7 +135,8 @@ class Approximations:
         if self._tiles is None or not all(m.has_quadratic_energy for m in potential.model.materials):
             self._gradient = GradientStiffness(potential)
         if self._tiles is None:
-            self._tiles = VertexTiles(self._unknowns, potential.boundaries)
+            coupling = [term for term in potential.dissipations if not term.is_diagonal]
+            self._tiles = VertexTiles(self._unknowns, [*potential.energies, *coupling])
             self._steady_tiles = self._tiles.of(term for term in potential.energies if term.is_quadratic)
         varying: list[Term] = [term for term in potential.energies if not term.is_quadratic]
         self._diagonal.array[:] = 0

@@ -4,25 +4,25 @@ from collections.abc import Iterable
 
 import numpy as np
 from dolfinx import la
+from mpi4py import MPI
 from scipy import sparse
 
 from gbfenics.arrays import Floats, Integers
 from gbfenics.fem.regions import Term
 from gbfenics.fem.spaces.numbering import Numbering
 from gbfenics.fem.spaces.unknowns import Unknowns
-from gbfenics.fem.terms.boundaries import Boundaries
 from gbfenics.parallel import together
 
 
 class VertexTiles:
     """Collective. A tile couples two slip nodes of one vertex; ranks add up tiles like any ghosted vector."""
 
-    def __init__(self, unknowns: Unknowns, boundaries: Boundaries | None) -> None:
-        self._nodes, self._size = unknowns.slip_nodes, unknowns.n_slips
+    def __init__(self, unknowns: Unknowns, terms: Iterable[Term]) -> None:
+        self._nodes, self._size = unknowns.solved_slips, unknowns.n_slips
         comm, starts = unknowns.subdomain.comm, self._nodes.starts
         self._comm, self._total = comm, int(starts[-1])
         keys = [self._keys(np.arange(len(self._nodes))[:, None])]
-        keys += [] if boundaries is None else [self._keys(boundaries.slip_nodes)]
+        keys += [self._keys(term.slip_nodes) for term in terms if term.slip_nodes.shape[1] > 1]
         self._tiles = Numbering(
             comm,
             np.concatenate([part.ravel() for part in keys]),
@@ -31,7 +31,9 @@ class VertexTiles:
         self._vector = la.vector(self._tiles.index_map(), self._size**2)
         owned = self._tiles.keys[: self._tiles.n_owned]
         self._rows, self._columns = np.array(np.divmod(owned, self._total)) - starts[comm.rank]
-        self._groups = np.unique(unknowns.owned_grains_at_vertex(), return_index=True, return_counts=True)
+        self._joins_grains = comm.allreduce(len(keys) > 1, op=MPI.LOR)
+        sharing = unknowns.owned_grains_at_vertex() if self._joins_grains else np.empty(0)
+        self._groups = np.unique(sharing, return_index=True, return_counts=True)
         self._adders: dict[Term, tuple[Integers, sparse.csr_array]] = {}
 
     def _keys(self, nodes: Integers) -> Integers:
@@ -64,8 +66,11 @@ class VertexTiles:
         tiles[touched, :size, :size] += (adder @ blocks.reshape(-1, size**2)).reshape(-1, size, size)
 
     def blocks(self, tiles: Floats, diagonal: Floats) -> list[Floats]:
-        """A stack of blocks for each number of grains at a vertex."""
+        """A stack of blocks for each number of grains at a vertex. Grains that no term joins stay apart."""
         stacks, size = [], self._size
+        if not self._joins_grains:
+            np.einsum("vii->vi", tiles)[:] += diagonal.reshape(-1, size)
+            return [tiles]
         for n_grains, first, n_nodes in zip(*self._groups, strict=True):
             chosen = slice(*np.searchsorted(self._rows, [first, first + n_nodes]))
             vertex, row = np.divmod(self._rows[chosen] - first, n_grains)

@@ -14,11 +14,6 @@ from gbfenics.tensors import TENSOR_COMPONENTS
 MEAN_STRAIN_KEYS = np.array([-2, -1])
 
 
-def unknowns_of(subdomain: Subdomain, displacement_degree: int, n_slips: int) -> Unknowns:
-    kind = PeriodicUnknowns if subdomain.microstructure.periodicity else Unknowns
-    return kind(subdomain, displacement_degree, n_slips)
-
-
 class PeriodicUnknowns(Unknowns):
     """ũ and Ē are numbered. A local array goes on with u at each node of the mesh, for the terms to use.
 
@@ -46,6 +41,8 @@ class PeriodicUnknowns(Unknowns):
         self._points = mesh.points[ends].mean(axis=1)
         self._offsets = self._points - mesh.bounding_box[0]
         self._whole = len(self.global_numbers) + np.arange(self._points.size).reshape(self._points.shape)
+        self._length_of_array = len(self.global_numbers) + self._whole.size
+        self._whole_part = slice(len(self.global_numbers), self._length_of_array)
 
     def _number_displacements(self, keys: Integers) -> Numbering:
         return super()._number_displacements(np.append(MEAN_STRAIN_KEYS, keys))
@@ -60,15 +57,15 @@ class PeriodicUnknowns(Unknowns):
         return self._whole, self._points
 
     def create_vector(self) -> Vector:
-        return _Vector(self, super().create_vector(), self._whole.size)
+        return _Vector(self, super().create_vector(), self._length_of_array)
 
     def complete(self, array: Floats) -> None:
         strain = np.tensordot(array[self.mean_strain_dofs], self._unit_strains, 1)
-        array[len(self.global_numbers) :] = (array[self._fluctuations] + self._offsets @ strain).ravel()
+        array[self._whole_part] = (array[self._fluctuations] + self._offsets @ strain).ravel()
 
     def fold(self, forces: Floats) -> None:
         """The transpose of `complete`: moves the forces on u to ũ and Ē."""
-        whole = forces[len(self.global_numbers) :]
+        whole = forces[self._whole_part]
         np.add.at(forces, self._fluctuations.ravel(), whole)
         moments = self._offsets.T @ whole.reshape(self._offsets.shape)
         forces[self.mean_strain_dofs] += np.tensordot(self._unit_strains, moments)
@@ -93,9 +90,9 @@ class PeriodicUnknowns(Unknowns):
 
 
 class _Vector:
-    def __init__(self, unknowns: PeriodicUnknowns, numbered: Vector, n_more: int) -> None:
+    def __init__(self, unknowns: PeriodicUnknowns, numbered: Vector, length: int) -> None:
         self._unknowns, self._numbered = unknowns, numbered
-        self.array = np.zeros(len(numbered.array) + n_more)
+        self.array = np.zeros(length)
         self._shared, self._is_parallel = self.array[: len(numbered.array)], unknowns.subdomain.comm.size > 1
 
     def scatter_forward(self) -> None:

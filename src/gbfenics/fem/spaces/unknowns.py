@@ -29,6 +29,8 @@ class Unknowns:
 
     Attributes:
         slip_vertices: For each slip node, its vertex, or the master of those that share it.
+        solved_slips, solved_grains, solved_dofs: The slips that are unknowns. They are those of the slip
+            nodes, except in a plain cell.
         mean_strain_dofs: Where a periodic cell's mean strain stands among the displacements.
     """
 
@@ -54,7 +56,12 @@ class Unknowns:
             lambda keys: np.argsort(self._grains_at_vertex(keys), kind="stable"),
         )
         self.slip_vertices, self.slip_grains = np.divmod(self.slip_nodes.keys, self._n_grains)
+        self.solved_slips, self.solved_grains = self._number_solved_slips()
         self._lay_out()
+        self.slip_dofs = self.solved_dofs
+
+    def _number_solved_slips(self) -> tuple[Numbering, Integers]:
+        return self.slip_nodes, self.slip_grains
 
     def _number_displacements(self, keys: Integers) -> Numbering:
         return Numbering(self.subdomain.comm, keys, self._displacement_owners)
@@ -63,7 +70,7 @@ class Unknowns:
         return self.subdomain.vertex_owners(self._vertices_of(keys)[0])
 
     def _lay_out(self) -> None:
-        u, slip, comm = self.displacement_nodes, self.slip_nodes, self.subdomain.comm
+        u, slip, comm = self.displacement_nodes, self.solved_slips, self.subdomain.comm
         self.n_owned_displacements = u.n_owned * self.dimension
         self.n_owned = self.n_owned_displacements + slip.n_owned * self.n_slips
         u_numbers = _spread(
@@ -84,7 +91,7 @@ class Unknowns:
             np.arange(len(self.global_numbers)), np.cumsum([part.size for part in parts[:-1]])
         )
         self.displacement_dofs = np.concatenate(positions[0::2]).reshape(-1, self.dimension)
-        self.slip_dofs = np.concatenate(positions[1::2]).reshape(-1, self.n_slips)
+        self.solved_dofs = np.concatenate(positions[1::2]).reshape(-1, self.n_slips)
 
         ghosts = self.global_numbers[self.n_owned :]
         starts = self.dimension * u.starts + self.n_slips * slip.starts
@@ -97,6 +104,9 @@ class Unknowns:
 
     def complete(self, array: Floats) -> None:
         """Fills the entries of a local array that follow from its numbered ones. Here there are none."""
+
+    def smooth(self, array: Floats) -> None:
+        """Collective. Fills the slip nodes of a local array, where they are not solved for."""
 
     def as_sum_of_numbered(self, places: Integers) -> sparse.csr_array:
         """A row for each place in a local array, and a column for each of `global_numbers`."""

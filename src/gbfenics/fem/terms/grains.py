@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 import ufl
@@ -12,21 +13,30 @@ from scipy import sparse
 from gbfenics.arrays import Floats, Integers
 from gbfenics.crystal.lattices import BCC, FCC, Lattice
 from gbfenics.fem.assembly.compiler import compile_form
-from gbfenics.fem.assembly.patch import CellIntegrals, Patch
+from gbfenics.fem.assembly.patch import CellIntegrals, Patch, Space
 from gbfenics.fem.model import Model
 from gbfenics.fem.potential import variation
 from gbfenics.fem.regions import GrainDissipation, GrainEnergy, Placed, Term
+from gbfenics.fem.spaces.plain_cell import PlainCellUnknowns
 from gbfenics.fem.spaces.unknowns import Unknowns
 from gbfenics.fem.terms.anchor import Anchor
 from gbfenics.fem.terms.dissipation import Dissipation
 from gbfenics.fem.terms.families import Family, Wrapper
 from gbfenics.fem.terms.integrals import DIAGONAL_SHARE, Energy, GradientEnergy, SlipLayout
 from gbfenics.fem.terms.modal_energy import ModalEnergy, Nodes
-from gbfenics.fem.terms.strain_modes import strain_modes
+from gbfenics.fem.terms.strain_modes import mean_modes, strain_modes
 from gbfenics.laws.material import Material
 from gbfenics.laws.parameters import Laws
 from gbfenics.laws.points import Expr, Increment, MakeConstant, MaterialPoint, literal
 from gbfenics.tensors import TENSOR_COMPONENTS
+
+
+class _Slips(NamedTuple):
+    """Those that are unknowns: their nodes, their places in a local array, and the volume of each node."""
+
+    nodes: Integers
+    places: Integers
+    volumes: Floats
 
 
 class Grains:
@@ -65,9 +75,18 @@ class Grains:
         self._scalar_dofs = self._by_node(self.patch.dofs(self._scalars))[:, 0]
         self.node_volumes = self.patch.node_volumes()
 
+        n_slips, slip_degree, cell_slips = material.lattice.n_systems, 1, self._cell_slip_places()
+        self._solved = _Slips(self.slip_nodes, self._slip_places, self.node_volumes)
+        self._smoothed: tuple[Space, fem.Function] | None = None
+        if isinstance(unknowns, PlainCellUnknowns):
+            space = self.patch.space([1] * n_slips, cell_slips)
+            self._smoothed, self._mean_modes = (space, fem.Function(space.functions)), mean_modes(self.patch)
+            voxels = unknowns.voxel_nodes[selection]
+            slip_degree, cell_slips = 0, unknowns.solved_dofs[voxels, :n_slips]
+            self._solved = _Slips(voxels, cell_slips, self._mean_modes.volumes)
         displacements = self._displacement_places.reshape(len(cells), -1)
-        degrees = [self._degree] * self._dimension + [1] * material.lattice.n_systems
-        self._space = self.patch.space(degrees, np.hstack([displacements, self._cell_slip_places()]))
+        degrees = [self._degree] * self._dimension + [slip_degree] * n_slips
+        self._space = self.patch.space(degrees, np.hstack([displacements, cell_slips]))
         self._totals = fem.Function(self._space.functions)
         self._gradient_matrix: Placed | None = None
         self._modal: ModalEnergy | None = None
@@ -141,11 +160,17 @@ class Grains:
 
     def _modal_term(self, density: GrainEnergy) -> ModalEnergy:
         patch = self.patch
+        if self._model.is_plain_cell:
+            modes = self._mean_modes
+            slips = Nodes(np.arange(len(patch.cells))[:, None], self._solved.places[:, :, None])
+        else:
+            modes = strain_modes(patch, self._degree, self._in_layers)
+            slips = Nodes(patch.cells, self._slip_places[patch.cells].transpose(0, 2, 1))
         return ModalEnergy(
-            strain_modes(patch, self._degree, self._in_layers),
+            modes,
             Nodes(patch.dofs(fem.functionspace(patch.mesh, ("P", self._degree))), self._displacement_places),
-            Nodes(patch.cells, self._slip_places[patch.cells].transpose(0, 2, 1)),
-            self.slip_nodes,
+            slips,
+            self._solved.nodes,
             self._turns,
             self.material.elasticity,
             lambda strain, slip, constant: self._point(strain, slip, ufl.zero(len(slip), 3), constant),
@@ -162,9 +187,9 @@ class Grains:
     def dissipate(self, density: GrainDissipation) -> list[Dissipation]:
         n_slips, self._dissipation_density = self.material.lattice.n_systems, density
         if self._model.dissipation_quadrature == "nodal":
-            patch = Patch.of_points(self.patch.n_nodes)
-            rule, share, weight = patch.gauss_rule(0), 1.0, patch.cell_data(self.node_volumes)
-            space = patch.space([0] * n_slips, self._slip_places)
+            patch = Patch.of_points(len(self._solved.nodes))
+            rule, share, weight = patch.gauss_rule(0), 1.0, patch.cell_data(self._solved.volumes)
+            space = patch.space([0] * n_slips, self._solved.places)
             dofs = patch.dofs(space.functions)
         else:
             patch = self.patch
@@ -189,7 +214,7 @@ class Grains:
                 densities = [own + pull for own, pull in zip(densities, pulls, strict=True)]
             return [weight * own for own in densities]
 
-        layout = SlipLayout(dofs[:, None], self.slip_nodes[:, None])
+        layout = SlipLayout(dofs[:, None], self._solved.nodes[:, None])
         quadratic = self.material.has_quadratic_dissipation
         self.dissipation = Dissipation(
             patch,
@@ -207,7 +232,7 @@ class Grains:
     def start_step(self, accumulated: Floats, guess: Floats, duration: float) -> None:
         if self._anchor is not None:
             self._anchor.move_to(guess, duration)
-            self._anchored_slips = guess[self._slip_places]
+            self._anchored_slips = guess[self._solved.places]
         if self.material.hardening is not None:
             self.dissipation.space.gather(accumulated, self._accumulated)
             self.dissipation.history_changed()
@@ -291,10 +316,12 @@ class Grains:
     def anchor_work(self, increment: Floats) -> Floats:
         if self._anchor is None:
             return np.zeros(2)
-        return self._anchor.work(self._anchored_slips, increment[self._slip_places], self.node_volumes)
+        return self._anchor.work(self._anchored_slips, increment[self._solved.places], self._solved.volumes)
 
     def cell_integrals(self, totals: Floats) -> dict[str, Floats]:
         self._space.gather(totals, self._totals)
+        if self._smoothed is not None:
+            self._smoothed[0].gather(totals, self._smoothed[1])
         integrals = self._integrals()
         if self._modal is not None:
             integrals["elastic_energy"] = self._modal.cell_energies(totals)
@@ -303,8 +330,9 @@ class Grains:
     def _reported(self, material: Material, wrapper: Wrapper) -> dict[str, Expr]:
         distortion, slip = self._distortion(self._totals), self._slip(self._totals)
         strain = ufl.variable(ufl.sym(distortion))
-        point = _for_laws(self._point(strain, slip, ufl.grad(slip)), material, wrapper)
-        seen = replace(point, slip_gradient=self._gradient(slip))
+        nodal = slip if self._smoothed is None else self._smoothed[1]
+        point = _for_laws(self._point(strain, slip, ufl.grad(nodal)), material, wrapper)
+        seen = replace(point, slip_gradient=self._gradient(nodal))
         energies = {name: density(material, seen) for name, density in self._densities.items()}
         spin = ufl.skew(distortion - point.plastic_distortion)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 import ufl
@@ -20,8 +21,6 @@ from gbfenics.laws.elasticity import Elasticity
 from gbfenics.laws.parameters import Laws
 from gbfenics.laws.points import Expr, MakeConstant, MaterialPoint, to_voigt
 
-# A mode's variables are three rows of ∇u transposed, the twist, and then the slips.
-N_MOTIONS = 12
 MODES_AT_ONCE = 20_000
 
 type MakePoint = Callable[[Expr, Expr, MakeConstant], MaterialPoint]
@@ -50,6 +49,8 @@ class Nodes:
 class ModalEnergy(QuadraticEnergy):
     """Σ V W over the modes. These are linear in the unknowns, and UFL differentiates W.
 
+    A mode's variables are three rows of ∇u transposed, the twists, and then the slips.
+
     Args:
         turns: The orientation of each cell.
         point: From strain, slips and a maker of constants to the point that the law is given.
@@ -70,8 +71,9 @@ class ModalEnergy(QuadraticEnergy):
     ) -> None:
         self.slip_nodes, self._u, self._slips = slip_nodes[:, None], displacements, slips
         n_modes = modes.values.shape[1]
+        self._n_motions = 3 * modes.gradients.shape[2]
         self._patch = patch = Patch.of_points(len(modes.volumes) * n_modes)
-        functions = fem.functionspace(patch.mesh, ("DG", 0, (N_MOTIONS + slips.places.shape[1],)))
+        functions = fem.functionspace(patch.mesh, ("DG", 0, (self._n_motions + slips.places.shape[1],)))
         self._field = fem.Function(functions)
         # Rows follow DOLFINx's own order of the points, so that no product needs a permutation.
         assert np.array_equal(functions.dofmap.list[:, 0], np.arange(len(patch.cells)))
@@ -95,25 +97,26 @@ class ModalEnergy(QuadraticEnergy):
         # A checkerboard meets the same stiffness as a cell's mean slip, so one small matrix serves them all.
         first_mean = np.flatnonzero(mode == 0)[0]
         stiffness = [
-            self._response(k)[first_mean, N_MOTIONS:].copy() for k in range(N_MOTIONS, len(self._field))
+            self._response(k)[first_mean, self._n_motions :].copy()
+            for k in range(self._n_motions, len(self._field))
         ]
         self._slip_stiffness = np.array(stiffness) / modes.volumes[self._cells[first_mean]]
         weights = np.sqrt(modes.volumes)[:, None, None] * modes.checkerboards
         self._checkerboards = slips.weigh(weights, np.arange(len(weights)))
 
     def _strain_and_twist(self, field: Expr, *, relieved: bool) -> tuple[Expr, Expr]:
-        motions = [[field[3 * row + k] for k in range(3)] for row in range(4)]
-        slip = ufl.as_vector([field[k] for k in range(N_MOTIONS, len(field))])
+        motions = [[field[3 * row + k] for k in range(3)] for row in range(self._n_motions // 3)]
+        slip = ufl.as_vector([field[k] for k in range(self._n_motions, len(field))])
         strain = to_voigt(
             self._make_point(ufl.as_matrix(motions[:3]), slip, self._patch.constant).elastic_strain
         )
         if relieved and self._normals.any():
             strain += self._relief(strain)
-        return strain, ufl.as_vector(motions[3])
+        return strain, ufl.as_vector([*chain(*motions[3:])])
 
     def _density(self, energy: Density, e: Expr, twist: Expr, shear: float, constant: MakeConstant) -> Expr:
         upper = ufl.as_matrix([[e[0], e[5], e[4]], [0, e[1], e[3]], [0, 0, e[2]]])
-        unslipped = self._make_point(upper, ufl.zero(len(self._field) - N_MOTIONS), constant)
+        unslipped = self._make_point(upper, ufl.zero(len(self._field) - self._n_motions), constant)
         return energy(unslipped) + constant(shear) * ufl.dot(twist, twist) / 2
 
     def _derivative(self, energy: Density) -> ufl.Form:
@@ -181,8 +184,10 @@ class ModalEnergy(QuadraticEnergy):
 
     def _set_variables(self, unknowns: Floats) -> None:
         in_crystal_axes = np.einsum("nk,nki->ni", unknowns[self._u.places], self._turns)
-        self._variables[:, :N_MOTIONS] = (self._gradients @ in_crystal_axes).reshape(-1, N_MOTIONS)
-        self._variables[:, N_MOTIONS:] = self._values @ unknowns[self._slips.places]
+        self._variables[:, : self._n_motions] = (self._gradients @ in_crystal_axes).reshape(
+            -1, self._n_motions
+        )
+        self._variables[:, self._n_motions :] = self._values @ unknowns[self._slips.places]
 
     def _find_forces(self) -> Floats:
         self._forces[:] = 0
@@ -191,14 +196,19 @@ class ModalEnergy(QuadraticEnergy):
 
     def add_tangent_product(self, direction: Floats, out: Floats) -> None:
         self._set_variables(direction)
-        checkerboards = self._checkerboards.T @ (self._checkerboards @ direction[self._slips.places])
-        self._add_forces(self._find_forces(), checkerboards @ self._slip_stiffness, out)
+        on_slips: Floats | float = 0.0
+        if self._checkerboards.nnz:
+            checkerboards = self._checkerboards.T @ (self._checkerboards @ direction[self._slips.places])
+            on_slips = checkerboards @ self._slip_stiffness
+        self._add_forces(self._find_forces(), on_slips, out)
 
     def _add_forces(self, forces: Floats, on_slips: Floats | float, out: Floats) -> None:
-        in_crystal_axes = self._gradients.T @ forces[:, :N_MOTIONS].reshape(-1, 3)
+        in_crystal_axes = self._gradients.T @ forces[:, : self._n_motions].reshape(-1, 3)
         np.add.at(out, self._u.places.ravel(), np.einsum("nki,ni->nk", self._turns, in_crystal_axes).ravel())
         np.add.at(
-            out, self._slips.places.ravel(), (self._values.T @ forces[:, N_MOTIONS:] + on_slips).ravel()
+            out,
+            self._slips.places.ravel(),
+            (self._values.T @ forces[:, self._n_motions :] + on_slips).ravel(),
         )
 
     def cell_energies(self, totals: Floats) -> Floats:
@@ -206,7 +216,10 @@ class ModalEnergy(QuadraticEnergy):
         twice = np.bincount(self._cells, np.vecdot(self._find_forces(), self._variables))
         slips = self._checkerboards @ totals[self._slips.places]
         return (
-            twice + np.vecdot(slips, slips @ self._slip_stiffness).reshape(len(twice), -1).sum(axis=1)
+            twice
+            + np.vecdot(slips, slips @ self._slip_stiffness)
+            .reshape(len(twice), len(slips) // len(twice))
+            .sum(axis=1)
         ) / 2
 
     def _response(self, variable: int) -> Floats:
@@ -214,13 +227,13 @@ class ModalEnergy(QuadraticEnergy):
         return self._find_forces()
 
     def nodal_blocks(self) -> Floats:
-        squares, slips = self._values.power(2).T, range(N_MOTIONS, self._variables.shape[1])
-        blocks = np.stack([squares @ self._response(k)[:, N_MOTIONS:] for k in slips], axis=1)
+        squares, slips = self._values.power(2).T, range(self._n_motions, self._variables.shape[1])
+        blocks = np.stack([squares @ self._response(k)[:, self._n_motions :] for k in slips], axis=1)
         return blocks + self._checkerboards.power(2).sum(axis=0)[:, None, None] * self._slip_stiffness
 
     def elastic_matrix(self) -> Placed:
         """The stiffness at fixed slips."""
-        return self._assembled(N_MOTIONS), self._u.places.ravel()
+        return self._assembled(self._n_motions), self._u.places.ravel()
 
     def assembled_tangent(self) -> list[Placed]:
         checkerboards = sparse.kron(self._checkerboards.T @ self._checkerboards, self._slip_stiffness, "csr")
@@ -239,11 +252,12 @@ class ModalEnergy(QuadraticEnergy):
         turns, total = _block_diagonal(self._turns.mT), 0
         for start in range(0, len(hessians), MODES_AT_ONCE):
             part = hessians[start : start + MODES_AT_ONCE]
-            gradients = self._gradients[4 * start : 4 * (start + len(part))]
+            n_rows = self._n_motions // 3
+            gradients = self._gradients[n_rows * start : n_rows * (start + len(part))]
             variables = sparse.kron(gradients, sparse.eye_array(3), "csr") @ turns
-            if size > N_MOTIONS:
+            if size > self._n_motions:
                 slips = sparse.kron(
-                    self._values[start : start + len(part)], sparse.eye_array(size - N_MOTIONS)
+                    self._values[start : start + len(part)], sparse.eye_array(size - self._n_motions)
                 )
                 rows = np.arange(len(part) * size)
                 rows = np.hstack([r.reshape(len(part), -1) for r in np.split(rows, [variables.shape[0]])])

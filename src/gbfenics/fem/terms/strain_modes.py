@@ -11,7 +11,7 @@ import basix.ufl
 import numpy as np
 from scipy.linalg import helmert
 
-from gbfenics.arrays import Flags, Floats
+from gbfenics.arrays import Flags, Floats, Integers
 from gbfenics.fem.assembly.patch import Patch
 
 # The share of its energy that a change across a layer keeps. Slip rises too steeply there for more.
@@ -21,6 +21,8 @@ ACROSS_LAYER = 0.003
 TWIST = 1.0
 # The share of its elastic energy that a checkerboard of slip keeps, which no displacement can follow.
 CHECKERBOARD = 0.03
+# In a plain cell the mean alone has slip to relieve it, so all the other modes keep only this stiffness.
+HOURGLASS = 0.003
 BATCH = 2000
 
 
@@ -29,7 +31,7 @@ class StrainModes:
     """Weights that turn nodal values into each mode's root mean square. Axes 0 and 1 are cell and mode.
 
     Attributes:
-        gradients: For the displacement: (…, 4, nodes). The last of the four rows gives the twist.
+        gradients: For the displacement: (…, rows, nodes). The rows after the third give twists.
         values: For the slips: (…, corners).
         normals: The direction along which a bending mode varies, and across which it has no stress.
             Zero for a mode without that relief.
@@ -51,12 +53,39 @@ def strain_modes(patch: Patch, degree: int, in_layers: Flags) -> StrainModes:
     return StrainModes(gradients, values, normals, volumes, _checkerboards(patch))
 
 
-def _checkerboards(patch: Patch) -> Floats:
-    """Those of ξη, and of the other products of a cell's axes."""
+def mean_modes(patch: Patch) -> StrainModes:
+    """For boxes with slips of their own: the mean, with every hourglass pattern as a weak twist."""
+    corners, (signs, _) = patch.points[patch.cells], _products_of_axes(patch)
+    dimension = corners.shape[1].bit_length() - 1
+    slopes = ((np.arange(corners.shape[1]) >> np.arange(dimension)[:, None] & 1) - 0.5) * 4 / corners.shape[1]
+    axes = slopes @ corners
+    metric = axes @ axes.mT
+    gradients = np.linalg.solve(metric, axes).mT @ slopes
+    twists = (signs - signs @ corners @ gradients) * np.sqrt(hourglass_weight(axes))[:, None, None]
+    return StrainModes(
+        np.concatenate([gradients, twists], axis=1)[:, None],
+        np.ones((len(corners), 1, 1)),
+        np.zeros((len(corners), 1, 3)),
+        np.sqrt(np.linalg.det(metric)),
+        np.empty((0, 1)),
+    )
+
+
+def hourglass_weight(axes: Floats) -> Floats:
+    """From a box's edges: the stiffness of a pattern's amplitude, over the shear modulus and the volume."""
+    return HOURGLASS * 12 / (axes**2).sum(axis=(-2, -1))
+
+
+def _products_of_axes(patch: Patch) -> tuple[Floats, Integers]:
+    """The weights that find the amplitude of ξη and of the other such products, and their degrees."""
     corners = np.arange(patch.cells.shape[1])
     axes = corners[(np.bitwise_count(corners) > 1) & (not patch.is_simplex), None]
-    signs = (-1.0) ** np.bitwise_count(corners & axes)
-    return signs / len(corners) * np.sqrt(CHECKERBOARD / 3.0 ** np.bitwise_count(axes))
+    return (-1.0) ** np.bitwise_count(corners & axes) / len(corners), np.bitwise_count(axes)
+
+
+def _checkerboards(patch: Patch) -> Floats:
+    signs, degrees = _products_of_axes(patch)
+    return signs * np.sqrt(CHECKERBOARD / 3.0**degrees)
 
 
 def _modes(patch: Patch, degree: int, cells: slice, in_layers: Flags) -> tuple[Floats, ...]:

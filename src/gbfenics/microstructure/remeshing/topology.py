@@ -53,6 +53,19 @@ class Sides:
         return np.vecdot(offsets, unit(self.inward_areas(sides))[:, None]).max(axis=1)
 
 
+def voxel_size(microstructure: Microstructure) -> Floats | None:
+    """The edges of the cells, if all are the same box along the axes."""
+    points, cells = microstructure.points, microstructure.cells
+    if cells.shape[1] != 2**microstructure.dimension:
+        return None
+    size = np.ptp(points[cells[0]], axis=0)
+    ticks = (points - microstructure.bounding_box[0]) / size
+    is_grid = np.abs(ticks - ticks.round()).max() < 1e-2 and all(
+        (np.ptp(column[cells], axis=1) == 1).all() for column in ticks.round().astype(np.int32).T
+    )
+    return size if is_grid else None
+
+
 def unit(vectors: Floats) -> Floats:
     return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
 

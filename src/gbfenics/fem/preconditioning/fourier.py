@@ -1,0 +1,78 @@
+"""The inverse stiffness of a plain cell, were it all of one isotropic material, by Fourier transforms."""
+
+import numpy as np
+from mpi4py import MPI
+from scipy import fft
+
+from gbfenics.arrays import Flags, Floats
+from gbfenics.fem.model import Model
+from gbfenics.fem.spaces.periodic import PeriodicUnknowns
+from gbfenics.fem.terms.strain_modes import hourglass_weight
+from gbfenics.microstructure.remeshing.topology import voxel_size
+
+
+class FourierInverse:
+    """Collective. Each rank transforms the whole grid, which is small beside its share of the slips."""
+
+    def __init__(self, unknowns: PeriodicUnknowns, model: Model, fixed: Flags) -> None:
+        mesh, self._comm = model.microstructure, unknowns.subdomain.comm
+        size = voxel_size(mesh)
+        assert size is not None
+        self._counts = (model.extent / size).round().astype(int)
+        size = model.extent / self._counts
+        owned = slice(unknowns.displacement_nodes.n_owned)
+        is_vertex = unknowns.displacement_nodes.keys[owned] >= 0
+        points = unknowns.displacement_coordinates()[owned][is_vertex] - mesh.bounding_box[0]
+        self._nodes = np.ravel_multi_index((points / size).round().astype(int).T, self._counts, "wrap")
+        self._dofs = unknowns.displacement_dofs[owned][is_vertex].T
+        self._pin = self._comm.allreduce(self._nodes[fixed[self._dofs[0]]].sum())
+
+        shear, lame = _mean_moduli(model)
+        self._prepare_waves(size, shear, lame)
+        mine = np.flatnonzero(unknowns.mean_strain_dofs < unknowns.n_owned)
+        free = mine[~fixed[unknowns.mean_strain_dofs[mine]]]
+        is_normal = np.array([name[0] == name[1] for name in unknowns.components])[free]
+        stiffness = lame * np.outer(is_normal, is_normal) + shear * np.diag(np.where(is_normal, 2, 4))
+        self._mean_strain = unknowns.mean_strain_dofs[free]
+        self._compliance = np.linalg.inv(stiffness * model.extent.prod() / unknowns.length**2)
+
+    def _prepare_waves(self, size: Floats, shear: float, lame: float) -> None:
+        """A wave has the stiffness a I + (λ + μ) b ⊗ b, where b is its mean gradient in a voxel."""
+        frequencies = [*map(fft.fftfreq, self._counts[:-1]), fft.rfftfreq(self._counts[-1])]
+        angles = np.pi * np.array(np.meshgrid(*frequencies, indexing="ij"))
+        sines, cosines = np.sin(angles), np.cos(angles)
+        amplitudes = np.array(
+            [sines[k] * np.delete(cosines, k, axis=0).prod(axis=0) for k in range(len(size))]
+        )
+        hourglass = 1 - cosines.prod(axis=0) ** 2 - (amplitudes**2).sum(axis=0)
+        self._slopes = (2 * amplitudes.T / size).T
+        squares = (self._slopes**2).sum(axis=0)
+        own = shear * (squares + hourglass_weight(np.diag(size)) * hourglass)
+        own.flat[0] = np.inf
+        self._own = 1 / (own * size.prod())
+        self._along = self._slopes * (lame + shear) / (own + (lame + shear) * squares)
+
+    def apply(self, residual: Floats, out: Floats) -> None:
+        forces = np.zeros((len(self._counts), self._counts.prod()))
+        forces[:, self._nodes] = residual[self._dofs]
+        self._comm.Allreduce(MPI.IN_PLACE, forces)
+        forces[:, self._pin] -= forces.sum(axis=1)
+        axes = range(1, len(self._counts) + 1)
+        waves = fft.rfftn(forces.reshape(-1, *self._counts), axes=axes)
+        waves -= self._along * (self._slopes * waves).sum(axis=0)
+        waves *= self._own
+        moves = fft.irfftn(waves, self._counts, axes=axes).reshape(forces.shape)
+        out[:] = 0
+        out[self._dofs] = moves[:, self._nodes] - moves[:, self._pin, None]
+        out[self._mean_strain] = self._compliance @ residual[self._mean_strain]
+
+    def destroy(self) -> None:
+        """It holds nothing of PETSc's."""
+
+
+def _mean_moduli(model: Model) -> tuple[float, float]:
+    """The shear modulus and Lamé's λ."""
+    mesh = model.microstructure
+    materials = model.grain_materials[np.searchsorted(mesh.grain_ids, mesh.cell_grains)]
+    shear, poisson = np.transpose([material.elasticity.isotropic_average() for material in model.materials])
+    return shear[materials].mean(), (2 * shear * poisson / (1 - 2 * poisson))[materials].mean()
