@@ -80,11 +80,11 @@ class Potential:
         self.dissipations: list[Dissipation] = terms.dissipations
         self.terms: list[Term] = [*self.energies, *self.dissipations]
 
-    def start_step(self, step: Step, guess: Floats) -> None:
-        """Writes the prescribed increments into `guess`."""
+    def start_step(self, step: Step, guess: Floats, strain: float = 1.0) -> None:
+        """Writes the prescribed increments into `guess`. The size of the step's `strain` guides Newton."""
         self.step = step
         for term in self.dissipations:
-            term.start_step(step.duration, step.smoothing)
+            term.start_step(step.duration, step.smoothing, strain)
         self._increment.array[: self.n_owned] = guess
         self._increment.scatter_forward()
         for phase in self.phases:
@@ -137,7 +137,7 @@ class Potential:
         self._linearised_duration = duration
         with together(self.comm):
             for dissipation in self.dissipations if at_solution else ():
-                dissipation.forget_dual()
+                dissipation.forget_iterations()
             for term in self.terms:
                 term.linearise()
         return True

@@ -83,7 +83,7 @@ class Stepper:
             guess[:] = 0
         *rough, exact = self._stages()
         for number, (smoothing, tolerance) in enumerate([*rough, *[exact] * MOST_PASSES]):
-            potential.start_step(Step(end, end - start, smoothing * strain), guess)
+            potential.start_step(Step(end, end - start, smoothing * strain), guess, strain)
             outcome = self.newton.solve(guess, tolerance)
             counts["newton_iterations"] += outcome.newton_iterations
             counts["linear_iterations"] += outcome.linear_iterations

@@ -143,7 +143,7 @@ class PointValues:
     def __call__(self) -> Floats:
         """Shape (cells, points, values)."""
         table = self.assembler.vector(np.empty(self._rows.size * self._width)).reshape(-1, self._width)
-        return (table[:, :-1] / table[:, -1:])[self._rows]
+        return (table[:, :-1] / table[:, -1:]).take(self._rows, axis=0)
 
 
 class CellIntegrals:

@@ -1,23 +1,21 @@
-"""Dissipation: convex functions of norms, smoothed at rest, with a primal-dual tangent."""
+"""Dissipation: convex functions of norms, smoothed at rest."""
 
 from collections.abc import Callable
 from itertools import chain
 
 import numpy as np
 import ufl
+from scipy import sparse
 
 from gbfenics.arrays import Floats
 from gbfenics.fem.assembly.assembler import Assembler
 from gbfenics.fem.assembly.compiler import FAST
 from gbfenics.fem.assembly.patch import Patch, PointValues, Rule, Space
 from gbfenics.fem.potential import variation
+from gbfenics.fem.regions import Placed
 from gbfenics.fem.terms.integrals import Integral, SlipLayout
+from gbfenics.fem.terms.slopes import Point, Slopes
 from gbfenics.laws.points import Expr, Increment, MakeConstant
-
-# Keeps the tangent definite where a rate-independent law has no curvature at all.
-LEAST_CURVATURE = 1e-10
-# At |z| = 1 such a law has lost its stiffness, so each iteration keeps this share of z's distance from there.
-GAP_KEPT = 0.15
 
 type Measure = Callable[[Expr], Expr] | None
 type Potentials = Callable[[Increment], list[Expr]]
@@ -26,11 +24,10 @@ type Potentials = Callable[[Increment], list[Expr]]
 class Dissipation(Integral):
     """The integral of Σ D(a), with a = √(|M|² + ε²) for each measure M of the slip increments.
 
-    The exact tangent of one summand is g I + (D″ − g) n ⊗ n, with g = D′/a and n = M/a. Near rest n
-    swings wildly, and Newton's method crawls. So one factor n is replaced by a dual variable z, |z| ≤ 1,
-    that follows the linearisation of a z = M (Chan, Golub and Mulet). At convergence z = n.
+    The exact tangent of one summand is g I + (D″ − g) n ⊗ n, with g = D′/a and n = M/a. Near rest it
+    swings wildly and Newton's method would crawl, so `Slopes` stand in for it until convergence.
 
-    Where each D also depends on the sum of all the norms, the tangent gains κ z ⊗ z over the summands.
+    Where each D also depends on the sum of all the norms, the tangent gains κ n ⊗ n over the summands.
     It leaves out whatever curvature is negative, so that every Newton step lowers J.
 
     Args:
@@ -78,8 +75,6 @@ class Dissipation(Integral):
         self._state = PointValues(patch, rule, [*chain(*state)], self.field)
         self._state_shape = len(state), len(state[0])
         self._prepare_tangent()
-        self._last: tuple[Floats, Floats] | None = None
-        self._dual: Floats | None = None
 
     @property
     def is_diagonal(self) -> bool:
@@ -110,10 +105,10 @@ class Dissipation(Integral):
         else:
             (m,) = measures
             stored = self._patch.point_data(self._rule, 1 + 2 * len(m))
-            dual, primal = (
+            left, right = (
                 ufl.as_vector([stored[first + k] for k in range(len(m))]) for first in (1, 1 + len(m))
             )
-            model = stored[0] * ufl.dot(m, m) + ufl.dot(dual, m) * ufl.dot(primal, m)
+            model = stored[0] * ufl.dot(m, m) + ufl.dot(left, m) * ufl.dot(right, m)
         self._stored, self._stored_rows = stored, self._patch.dofs(stored.function_space)
         # The measures are linear, and this chain rule takes a third of the operations of ufl.derivative.
         action = sum(
@@ -127,12 +122,12 @@ class Dissipation(Integral):
             self._action, self._direction, FAST if is_nodal else self._linear_kernel_flags
         )
 
-    def start_step(self, duration: float, smoothing: float) -> None:
+    def start_step(self, duration: float, smoothing: float, strain: float) -> None:
         self._duration.value, self._smoothing.value = duration, smoothing
-        self.forget_dual()
+        self._slopes = Slopes(strain)
 
-    def forget_dual(self) -> None:
-        self._last = self._dual = None
+    def forget_iterations(self) -> None:
+        self._slopes.forget()
 
     def history_changed(self) -> None:
         """To be called when a function in the potentials has new values."""
@@ -142,51 +137,24 @@ class Dissipation(Integral):
 
     def linearise(self, *, exact: bool = False) -> None:
         """`exact` keeps all of the curvature of latent hardening, also what is negative."""
-        state = self._state().reshape(*self._stored_rows.shape, *self._state_shape)
-        measure, slope, curvature, coupling = np.split(
-            state, np.arange(3) - 2 - self._uses_total + state.shape[-1], axis=-1
-        )
-        norm = np.sqrt(_dot(measure, measure) + float(self._smoothing) ** 2)
-        primal, secant = measure / norm, slope / norm
-        excess = np.maximum(curvature, LEAST_CURVATURE * secant) - secant
-        if exact:
-            excess, dual = curvature - secant, primal
-        else:
-            dual = np.where(excess < 0, self._next_dual(measure, norm), primal)
-        if self._measure is None:
-            stored = (secant + excess * dual * primal)[..., 0]
-            if self._uses_total:
-                shared = coupling if exact else np.average(coupling, -2, norm, keepdims=True).clip(0)
-                stored = np.concatenate([stored, (shared * dual)[..., 0], dual[..., 0]], axis=-1)
-        else:
-            stored = np.concatenate([secant, excess * dual, primal], axis=-1)[..., 0, :]
-        self._stored.x.array.reshape(-1, stored.shape[-1])[self._stored_rows] = stored
+        state = self._state().reshape(-1, self._state_shape[1])
+        ends = np.arange(3) - 2 - self._uses_total + state.shape[1]
+        measure, force, curvature, coupling = map(np.ascontiguousarray, np.split(state, ends, axis=1))
+        point = Point(measure, force, curvature, float(self._smoothing))
+        parts = list(point.tangent() if exact or self.is_quadratic else self._slopes.at(point))
+        n_points = len(measure) // self._state_shape[0]
+        if self._uses_total:
+            coupling, norm, signs = (
+                part.reshape(n_points, -1) for part in (coupling, point.norm, point.sign)
+            )
+            shared = coupling if exact else (np.vecdot(coupling, norm) / norm.sum(axis=1)).clip(0)[:, None]
+            parts += [shared * signs, signs]
+        self._store([part.reshape(n_points, -1) for part in parts])
+
+    def _store(self, coefficients: list[Floats]) -> None:
+        stored = self._stored.x.array.reshape(self._stored_rows.size, -1)
+        stored[self._stored_rows.ravel()] = np.hstack(coefficients)
         self._tangent.repack()
-
-    def _next_dual(self, measure: Floats, norm: Floats) -> Floats:
-        if self._last is None or self._dual is None:
-            dual = measure / norm
-        else:
-            last_measure, last_norm = self._last
-            change, last_primal = measure - last_measure, last_measure / last_norm
-            # Symmetrised, as the tangent is; otherwise Newton's method can cycle at a boundary.
-            radial = (self._dual * _dot(last_primal, change) + last_primal * _dot(self._dual, change)) / 2
-            dual = (measure - radial) / last_norm
-            size = np.maximum(np.sqrt(_dot(dual, dual)), 1e-100)
-            gap = 1 - _dot(self._dual, dual) / size
-            dual *= np.minimum(1, (1 - GAP_KEPT * gap) / size)
-        if not self.is_quadratic:
-            self._last, self._dual = (measure, norm), dual
-        return dual
-
-    def nodal_blocks(self) -> Floats:
-        if not (self._uses_total and self._patch.cell_type == "interval"):
-            return super().nodal_blocks()
-        # Each point is a node, so its block is the quadratic model itself.
-        stored = self._stored.x.array.reshape(len(self._stored_rows), 3, -1)[self._stored_rows[:, 0]]
-        blocks = stored[:, 1, :, None] * stored[:, 2, None, :]
-        np.einsum("nii->ni", blocks)[:] += stored[:, 0]
-        return blocks
 
     def add_diagonal(self, out: Floats) -> None:
         self._direction.x.array[:] = self.diagonal_share
@@ -197,12 +165,43 @@ class Dissipation(Integral):
         return float(self._gradient @ self.field.x.array)
 
 
+class PointDissipation(Dissipation):
+    """Where each point is a node, the coefficients of the quadratic model are the tangent's own entries."""
+
+    def _prepare_tangent(self) -> None:
+        self._places = self.space.places[self._slip_dofs[:, 0]]
+
+    def _store(self, coefficients: list[Floats]) -> None:
+        self._diagonal, *self._coupling = coefficients
+
+    def add_tangent_product(self, direction: Floats, out: Floats) -> None:
+        slips = direction.take(self._places)
+        forces = self._diagonal * slips
+        if self._coupling:
+            left, right = self._coupling
+            forces += left * (np.vecdot(right, slips) / 2)[:, None]
+            forces += right * (np.vecdot(left, slips) / 2)[:, None]
+        np.add.at(out, self._places.ravel(), forces.ravel())
+
+    def add_diagonal(self, out: Floats) -> None:
+        np.add.at(out, self._places.ravel(), self._diagonal.ravel())
+
+    def nodal_blocks(self) -> Floats:
+        left, right = self._coupling
+        blocks = left[:, :, None] * right[:, None, :]
+        np.einsum("nii->ni", blocks)[:] += self._diagonal
+        return blocks
+
+    def assembled_tangent(self) -> list[Placed]:
+        if not self._coupling:
+            return [(sparse.diags_array(self._diagonal.ravel(), format="csr"), self._places.ravel())]
+        blocks, count = self.nodal_blocks(), np.arange(len(self._places) + 1)
+        matrix = sparse.bsr_array(((blocks + blocks.mT) / 2, count[:-1], count)).tocsr()
+        return [(matrix, self._places.ravel())]
+
+
 def _measures(measure: Measure, increments: Expr) -> list[Expr]:
     if measure is None:
         return [ufl.as_vector([increments[k]]) for k in range(increments.ufl_shape[0])]
     tensor = measure(increments)
     return [ufl.as_vector([tensor[index] if index else tensor for index in np.ndindex(tensor.ufl_shape)])]
-
-
-def _dot(a: Floats, b: Floats) -> Floats:
-    return a * b if a.shape[-1] == 1 else np.einsum("...i,...i->...", a, b)[..., None]

@@ -20,7 +20,7 @@ from gbfenics.fem.regions import GrainDissipation, GrainEnergy, Placed, Term
 from gbfenics.fem.spaces.plain_cell import PlainCellUnknowns
 from gbfenics.fem.spaces.unknowns import Unknowns
 from gbfenics.fem.terms.anchor import Anchor
-from gbfenics.fem.terms.dissipation import Dissipation
+from gbfenics.fem.terms.dissipation import Dissipation, PointDissipation
 from gbfenics.fem.terms.families import Family, Wrapper
 from gbfenics.fem.terms.integrals import DIAGONAL_SHARE, Energy, GradientEnergy, SlipLayout
 from gbfenics.fem.terms.modal_energy import ModalEnergy, Nodes
@@ -216,7 +216,7 @@ class Grains:
 
         layout = SlipLayout(dofs[:, None], self._solved.nodes[:, None])
         quadratic = self.material.has_quadratic_dissipation
-        self.dissipation = Dissipation(
+        self.dissipation = (Dissipation if patch is self.patch else PointDissipation)(
             patch,
             rule,
             space,
