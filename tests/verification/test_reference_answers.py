@@ -98,3 +98,12 @@ def test_sheared_bicrystal(solve, law, force, slip):
     )
     found = result.history.ymax_force_x.iloc[-1], result.line("probe").slip_1.iloc[-1]
     np.testing.assert_allclose(found, [force, slip], rtol=1e-6)
+
+
+def test_a_periodic_cell(solve):
+    grains = gb.box(100, [2, 2, 2], 2, orientations=gb.euler_orientations(euler_deg=EULER_DEG[:8]))
+    load = gb.periodic(strain={"yy": 0.05}, duration=1, steps=4)
+    last = solve(grains, material(gb.FCC), gb.GurtinI(0.1), load, discretisation="textbook").history.iloc[-1]
+    assert last.stress_yy == pytest.approx(0.0006422604201, rel=1e-6)
+    strains = [-0.02325762872, 0.05, -0.02522402513, -0.004814766187, -0.001096811183, 0.001795433218]
+    assert difference(last.filter(regex="^strain_"), strains) < 1e-6
