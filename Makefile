@@ -24,5 +24,7 @@ demo: install
 	$(BIN)/python -c 'import gbfenics; gbfenics.load_result("out/demo").plot_field("accumulated_slip", save="out/demo/polycrystal.png")'
 	@echo "The picture is out/demo/polycrystal.png"
 
+# DAMASK joins in once scripts/install-damask.sh has installed it.
 bench: install
 	$(BIN)/python benchmarks/run.py
+	$(BIN)/python benchmarks/damask_peer.py --if-installed --split 1 2
