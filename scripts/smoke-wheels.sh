@@ -7,21 +7,33 @@ scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 bin=$scratch/venv/bin
 
-# Most of what pip would byte-compile is never imported here.
-PIP_COMPILE=false FENICS=wheels scripts/install.sh "$scratch/venv"
-"$bin/pytest" -q tests/builds/test_startup.py -k "imports_after or loads_no_mpi or foreign_launcher"
-"$bin/pip" wheel --quiet --no-deps --wheel-dir "$scratch" .
+announce() {
+    echo "Wheels, after $SECONDS s: $1"
+}
 
+# Most of what pip would byte-compile is never imported here.
+export PIP_COMPILE=false PIP_DISABLE_PIP_VERSION_CHECK=true
+GBFENICS_EXTRAS= FENICS=wheels scripts/install.sh "$scratch/venv"
+"$bin/pip" install --quiet pytest
+
+announce "testing the start-up"
+"$bin/pytest" -q tests/builds/test_startup.py -k "imports_after or loads_no_mpi or foreign_launcher"
+
+# The git URL gives the last commit, and the folder the files as they are now, which stay for the run.
 cd "$scratch"
-# The git URL gives the last commit, and the wheel the files as they are now.
-for source in "$scratch"/gbfenics-*.whl "git+file://$checkout"; do
-    echo "Running the starter case from $source"
+for source in "git+file://$checkout" "$checkout"; do
+    announce "installing from $source"
     "$bin/pip" install --quiet --force-reinstall --no-deps "$source"
     "$bin/gbfenics" init --overwrite
-    "$bin/mpiexec" -n 2 "$bin/gbfenics" run case.toml --output out --overwrite \
-        --set mesh.cells_per_grain=2 --set load.steps=2
-    "$bin/gbfenics" report out
-    "$bin/python" - <<'CHECK'
+done
+
+announce "solving a small starter case on two ranks"
+"$bin/mpiexec" -n 2 "$bin/gbfenics" run case.toml --output out \
+    --set 'mesh.grains=[1, 2, 1]' --set mesh.cells_per_grain=2 --set load.steps=2
+
+announce "writing its report"
+"$bin/gbfenics" report out
+"$bin/python" - <<'CHECK'
 import sys
 import gbfenics
 
@@ -30,4 +42,4 @@ result = gbfenics.load_result("out")
 assert (result.summary["status"], result.summary["ranks"]) == ("finished", 2), result.summary
 assert result.history.stress_yy.iloc[-1] > 0
 CHECK
-done
+announce passed
