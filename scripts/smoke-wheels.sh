@@ -11,7 +11,8 @@ announce() {
     echo "Wheels, after $SECONDS s: $1"
 }
 
-# Most of what pip would byte-compile is never imported here.
+# Most of what pip would byte-compile is never imported here. The rest is compiled once, on first use.
+unset PYTHONDONTWRITEBYTECODE
 export PIP_COMPILE=false PIP_DISABLE_PIP_VERSION_CHECK=true
 GBFENICS_EXTRAS= FENICS=wheels scripts/install.sh "$scratch/venv"
 "$bin/pip" install --quiet pytest
