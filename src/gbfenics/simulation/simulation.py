@@ -44,6 +44,8 @@ class Simulation:
         comm: The ranks that share the work; all of them by default.
     """
 
+    _model: Model
+
     def __init__(
         self,
         microstructure: Microstructure,
@@ -61,7 +63,9 @@ class Simulation:
             self._take(microstructure, material, grain_boundary, load)
         require_memory(self._model, self._solver.linear_solver, self._comm)
         with together(self._comm), located("load."):
-            self._conditions = Conditions(load.fitted_to(microstructure), microstructure)
+            specimen = load.specimen(microstructure)
+            self._model = replace(self._model, microstructure=specimen)
+            self._conditions = Conditions(load.fitted_to(specimen), specimen)
 
     def _take(
         self,

@@ -17,7 +17,7 @@ class Sides:
 
     Attributes:
         vertices, cells: For each side.
-        opposite: The same facet from its other cell, or −1 on the outer surface.
+        opposite: The same facet from its other cell, which may be a period away, or −1 on the outer surface.
         facets: The lower of a facet's side numbers, which names it.
     """
 
@@ -27,7 +27,7 @@ class Sides:
         self.vertices = microstructure.cells[:, self.corners].reshape(-1, self.corners.shape[1])
         numbers = np.arange(len(self.vertices))
         self.cells = numbers // len(self.corners)
-        first, second = pairs_of_equal_rows(np.sort(self.vertices)).T
+        first, second = pairs_of_equal_rows(microstructure.periodicity.names(self.vertices)).T
         self.opposite = np.full(len(numbers), -1)
         self.opposite[first], self.opposite[second] = second, first
         self.facets = np.where(self.opposite < 0, numbers, np.minimum(numbers, self.opposite))
@@ -51,6 +51,19 @@ class Sides:
         points = self.microstructure.points
         offsets = points[self.microstructure.cells[self.cells[sides]]] - points[self.vertices[sides, :1]]
         return np.vecdot(offsets, unit(self.inward_areas(sides))[:, None]).max(axis=1)
+
+
+def voxel_size(microstructure: Microstructure) -> Floats | None:
+    """The edges of the cells, if all are the same box along the axes."""
+    points, cells = microstructure.points, microstructure.cells
+    if cells.shape[1] != 2**microstructure.dimension:
+        return None
+    size = np.ptp(points[cells[0]], axis=0)
+    ticks = (points - microstructure.bounding_box[0]) / size
+    is_grid = np.abs(ticks - ticks.round()).max() < 1e-2 and all(
+        (np.ptp(column[cells], axis=1) == 1).all() for column in ticks.round().astype(np.int32).T
+    )
+    return size if is_grid else None
 
 
 def unit(vectors: Floats) -> Floats:
