@@ -136,7 +136,7 @@ def test_a_run_continues_on_other_ranks(plain, tmp_path):
         text = text.split("defect_energy")[0] + '[grain_boundary]\nmodel = "micro_free"\n'
     case = tmp_path / "cell.toml"
     case.write_text(
-        'mesh = { kind = "voxel_voronoi", size = [8.0, 12.0], n_grains = 4, cells = [7, 9], seed = 1, periodic = true }\n'
+        "mesh = { kind = 'voxel_voronoi', size = [8, 12], n_grains = 4, cells = [7, 9], seed = 1 }\n"
         "orientations = { random_seed = 2 }\n"
         'load = { kind = "periodic", strain = { yy = 0.002 }, history = [[0, 0], [2, 1]], steps = 2 }\n'
         'output.line = [{ name = "a", start = [0, 0], end = [8, 12], points = 7 }]\n'

@@ -103,6 +103,7 @@ class ModalEnergy(QuadraticEnergy):
         self._slip_stiffness = np.array(stiffness) / modes.volumes[self._cells[first_mean]]
         weights = np.sqrt(modes.volumes)[:, None, None] * modes.checkerboards
         self._checkerboards = slips.weigh(weights, np.arange(len(weights)))
+        self._checkerboard_matrix = sparse.csr_array(self._checkerboards.T @ self._checkerboards)
 
     def _strain_and_twist(self, field: Expr, *, relieved: bool) -> tuple[Expr, Expr]:
         motions = [[field[3 * row + k] for k in range(3)] for row in range(self._n_motions // 3)]
@@ -183,11 +184,11 @@ class ModalEnergy(QuadraticEnergy):
         return to_voigt(ufl.outer(amplitudes * strain, self._patch.cell_data(normals)))
 
     def _set_variables(self, unknowns: Floats) -> None:
-        in_crystal_axes = np.einsum("nk,nki->ni", unknowns[self._u.places], self._turns)
+        in_crystal_axes = np.einsum("nk,nki->ni", unknowns.take(self._u.places), self._turns)
         self._variables[:, : self._n_motions] = (self._gradients @ in_crystal_axes).reshape(
             -1, self._n_motions
         )
-        self._variables[:, self._n_motions :] = self._values @ unknowns[self._slips.places]
+        self._variables[:, self._n_motions :] = self._values @ unknowns.take(self._slips.places)
 
     def _find_forces(self) -> Floats:
         self._forces[:] = 0
@@ -198,8 +199,7 @@ class ModalEnergy(QuadraticEnergy):
         self._set_variables(direction)
         on_slips: Floats | float = 0.0
         if self._checkerboards.nnz:
-            checkerboards = self._checkerboards.T @ (self._checkerboards @ direction[self._slips.places])
-            on_slips = checkerboards @ self._slip_stiffness
+            on_slips = self._checkerboard_matrix @ direction.take(self._slips.places) @ self._slip_stiffness
         self._add_forces(self._find_forces(), on_slips, out)
 
     def _add_forces(self, forces: Floats, on_slips: Floats | float, out: Floats) -> None:
@@ -236,7 +236,7 @@ class ModalEnergy(QuadraticEnergy):
         return self._assembled(self._n_motions), self._u.places.ravel()
 
     def assembled_tangent(self) -> list[Placed]:
-        checkerboards = sparse.kron(self._checkerboards.T @ self._checkerboards, self._slip_stiffness, "csr")
+        checkerboards = sparse.kron(self._checkerboard_matrix, self._slip_stiffness, "csr")
         slips = self._slips.places.ravel()
         return [(self._whole_matrix, np.append(self._u.places, slips)), (checkerboards, slips)]
 

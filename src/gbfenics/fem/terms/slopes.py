@@ -15,9 +15,11 @@ LEAST_CURVATURE = 1e-10
 # At |z| = 1 such a law has lost its stiffness, so each iteration keeps this share of z's distance from there.
 GAP_KEPT = 0.15
 # Secants are the quicker from this rate sensitivity up. A solve that outlasts these many goes on without.
-LEAST_EXPONENT, MOST_SECANTS = 0.009, 20
+LEAST_EXPONENT, MOST_SECANTS = 0.009, 15
+# From rest they overshoot, and so wait until an iteration changes the slips by less than this share.
+SETTLED = 0.1
 # A predicted force gives way by this share of itself for each strain of a step that the slip moves.
-GIVE = 0.05
+GIVE = 0.2
 # A slip that would move by less than this share keeps its tangent.
 CLOSE = 0.02
 
@@ -60,19 +62,20 @@ class Slopes:
     def forget(self) -> None:
         self._last: tuple[Point, Slope] | None = None
         self._dual: Floats | None = None
-        self._count = 0
+        self._secants_left, self._is_settled = MOST_SECANTS, False
 
     def at(self, point: Point) -> Slope:
         if (point.curvature < LEAST_EXPONENT * point.ratio).any():
             point.curvature = np.maximum(point.curvature, LEAST_CURVATURE * point.ratio)
-            self._count = MOST_SECANTS
+            self._secants_left = 0
         if self._last is None:
-            slope = point.tangent()
-        elif self._count < MOST_SECANTS:
-            slope = self._secant(point, *self._last)
+            slope, self._is_settled = point.tangent(), bool(point.square.any())
+        elif self._secants_left and (self._is_settled or _has_settled(point, self._last[0])):
+            slope, self._dual = self._secant(point, *self._last), None
+            self._secants_left, self._is_settled = self._secants_left - 1, True
         else:
             slope = self._primal_dual(point, self._last[0])
-        self._last, self._count = (point, slope), self._count + 1
+        self._last = point, slope
         return slope
 
     def _secant(self, point: Point, last: Point, last_slope: Slope) -> Slope:
@@ -93,7 +96,9 @@ class Slopes:
         longer, across = np.where(new_ratio < 1, there, here), np.maximum(new_ratio, 1)
         direction = longer / np.sqrt(_dot(longer, longer) + 1e-200)
         run, rise = _dot(direction, there - here), _dot(direction, new_ratio * there - here)
-        along = np.divide(rise, run, out=across.copy(), where=run != 0).clip(1e-12 * across, across)
+        # A force that misses may move its slip by no more than the strain of a step.
+        least = np.sqrt(_dot(miss[far], miss[far])) / (self._strain * ratio) + 1e-12 * across
+        along = np.divide(rise, run, out=across.copy(), where=run != 0).clip(least, across)
         slope = point.tangent()
         parts = (
             [along * ratio]
@@ -116,6 +121,11 @@ class Slopes:
         excess = point.curvature - point.ratio
         left = excess * np.where(excess < 0, self._dual, point.sign)
         return (point.ratio + left * point.sign,) if left.shape[1] == 1 else (point.ratio, left, point.sign)
+
+
+def _has_settled(point: Point, last: Point) -> bool:
+    change, force = point.measure - last.measure, point.ratio * point.norm
+    return bool(np.vdot(force, np.sqrt(_dot(change, change))) < SETTLED * np.vdot(force, point.norm))
 
 
 def _inverted(force: Floats, give: Floats, exponent: Floats, smoothing: Floats) -> tuple[Floats, Floats]:
