@@ -25,7 +25,10 @@ HERE = Path(__file__).parent
 PAPER, METAL = HERE.parent / "demos/paper_polycrystal.toml", HERE / "metal.toml"
 MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
 SCRATCH = tempfile.TemporaryDirectory(prefix="gbfenics-bench-")
-ROUNDS = 15
+PERIODIC = HERE / "periodic_metal.toml"
+ROUNDS = 3
+# Only an empty cache measures the time to compile.
+KERNELS = os.environ.get("GBFENICS_CACHE", f"{SCRATCH.name}/kernels")
 MODELS = ("gurtin_i", "gurtin_ii", "modified")
 # Runs a script, and has each rank leave its peak memory in a folder.
 WATCHER = """
@@ -50,7 +53,7 @@ class Measured:
 def process(arguments: list[Any], ranks: int = 1) -> tuple[float, float, str]:
     peaks = Path(tempfile.mkdtemp(dir=SCRATCH.name))
     launcher = [MPIEXEC, "-n", str(ranks)] if ranks > 1 else []
-    environment = os.environ | {"OMP_NUM_THREADS": "1", "GBFENICS_CACHE": f"{SCRATCH.name}/kernels"}
+    environment = os.environ | {"OMP_NUM_THREADS": "1", "GBFENICS_CACHE": KERNELS}
     if ranks > (os.cpu_count() or 1):
         environment["MPIR_CVAR_ENABLE_HEAVY_YIELD"] = "1"
     command = [*launcher, sys.executable, "-c", WATCHER, peaks, *arguments]
@@ -69,7 +72,7 @@ def once(case: Path, *settings: str, ranks: int = 1) -> Measured:
     counts = {name: summary[name] for name in ("unknowns", "newton_iterations", "linear_iterations")}
     name = " ".join([case.name, *settings])[:100]
     print(f"  {name} on {ranks}: {seconds:.1f} s, {megabytes:.0f} MB, {counts}", file=sys.stderr)
-    return Measured(seconds, megabytes, float(last["ymax_force_y"]), summary)
+    return Measured(seconds, megabytes, float(last.get("ymax_force_y", "nan")), summary)
 
 
 def warm(case: Path, *settings: str, ranks: int = 1) -> Measured:
@@ -159,10 +162,18 @@ def metal() -> None:
     textbook = [*default, "solver.discretisation=textbook"]
     for settings in (default, textbook):
         compile_seconds(METAL, *settings)
-    accurate, plain = warm(METAL, *default), warm(METAL, *textbook)
+    accurate, plain, two = warm(METAL, *default), warm(METAL, *textbook), warm(METAL, *default, ranks=2)
     times("Time, the metal by default : textbook", accurate, plain)
     memories("Memory, the metal by default : textbook", accurate, plain)
-    times("The textbook metal : viscous", plain, warm(PAPER))
+    times("The metal, one rank : two", accurate, two)
+    counts = accurate.summary["newton_iterations"], accurate.summary["steps"]
+    row("The metal, Newton iterations : steps", *map(str, counts), counts[0] / counts[1])
+
+
+def periodic() -> None:
+    runs = [warm(PERIODIC, f"mesh.cells={cells}") for cells in (13, 28)][::-1]
+    times("Time, the periodic metal in 28³ : 13³ voxels", *runs)
+    memories("Memory, the periodic metal in 28³ : 13³ voxels", *runs)
 
 
 def size() -> None:
@@ -192,14 +203,19 @@ def two_ranks() -> None:
 
 
 def ranks() -> None:
-    print("\n| Ranks | CG iterations, 6³ | CG iterations, 13³, first step | MB on the largest rank, 13³ |")
-    print("|---|---|---|---|")
-    first_step = "mesh.cells_per_grain=13", "load.steps=1", "load.duration=0.1", "load.strain=0.005"
+    """One viscous step, with layers."""
+    print("\n| Ranks | Unknowns | CG iterations | MB on the largest rank |\n|---|---|---|---|")
+    settings = [
+        "mesh.cells_per_grain=10",
+        "load.steps=1",
+        "solver={}",
+        "material.defect_energy.cutoff_radius=2",
+    ]
+    compile_seconds(PAPER, *settings)
     for count in (1, 2, 4, 8):
-        small = paper(ranks=count) if count <= 2 else once(PAPER, ranks=count)
-        large = once(PAPER, *first_step, ranks=count)
-        iterations = (run.summary["linear_iterations"] for run in (small, large))
-        print("|", " | ".join(map(str, [count, *iterations, round(large.megabytes)])), "|", flush=True)
+        run = once(PAPER, *settings, ranks=count)
+        cells = count, run.summary["unknowns"], run.summary["linear_iterations"], round(run.megabytes)
+        print("|", " | ".join(f"{cell:,}" for cell in cells), "|", flush=True)
 
 
 def neper(path: Path) -> None:
@@ -211,7 +227,8 @@ def neper(path: Path) -> None:
 
 
 PARTS = {
-    part.__name__: part for part in (baseline, floor, models, metal, size, grains, two_ranks, resistance)
+    part.__name__: part
+    for part in (baseline, floor, models, metal, periodic, size, grains, two_ranks, resistance)
 }
 
 

@@ -54,6 +54,11 @@ def test_the_api_examples_find_the_harder_boundary_stiffer(tmp_path):
     assert 0 < hard < soft
 
 
+def test_the_periodic_example_has_its_means(tmp_path):
+    last = run_python("docs/periodic.md", tmp_path)["history"].iloc[-1]
+    assert (last.strain_xx, last.stress_yy) == pytest.approx((0.004, -10), rel=1e-4)
+
+
 def test_the_case_file_examples_make_one_valid_case():
     Path("case.toml").write_text("\n".join(blocks("docs/case-file.md", "toml")), encoding="utf-8")
     assert isinstance(gb.load_case("case.toml"), gb.Simulation)

@@ -1,4 +1,4 @@
-"""Makes the pictures in this folder from what the demos and benchmarks/accuracy.py left in ./out."""
+"""Makes the pictures in this folder from what the demos and two benchmarks, accuracy and peers, left in ./out."""
 
 from pathlib import Path
 
@@ -16,6 +16,7 @@ FIGURES = [
     "bauschinger",
     "own_boundary_law",
     "convergence",
+    "peers",
 ]
 
 
