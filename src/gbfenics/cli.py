@@ -64,7 +64,10 @@ def _without_collection() -> Iterator[None]:
 
 
 def _inspect(args: argparse.Namespace) -> None:
-    print(inspection.run(args))
+    draw = None
+    if args.ipf is not None:
+        from gbfenics.viewing.inverse_pole_figure import save_map as draw
+    print(inspection.run(args, draw))
 
 
 def _report(args: argparse.Namespace) -> None:

@@ -5,19 +5,24 @@ import json
 import textwrap
 import warnings
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gbfenics.arrays import Floats, Integers
+from gbfenics.errors import InputError
 from gbfenics.microstructure.faces import find_face
 from gbfenics.microstructure.polycrystal import Microstructure
+from gbfenics.microstructure.readers.ebsd import POINT_TABLE
 from gbfenics.microstructure.readers.registry import identify, read_mesh
 from gbfenics.microstructure.readers.shared.descriptors import DESCRIPTORS, DIRECTIONS
 from gbfenics.microstructure.readers.shared.formats import MeshFormat
 from gbfenics.microstructure.readers.shared.lines import listed
+from gbfenics.microstructure.readers.shared.maps import OrientationMap
 from gbfenics.microstructure.readers.shared.options import (
+    FRAMES,
     MESH_OPTIONS,
     TABLE_OPTIONS,
     TableOptions,
@@ -27,6 +32,9 @@ from gbfenics.microstructure.readers.shared.options import (
 from gbfenics.microstructure.readers.table_files import read_grain_table, with_grain_tables
 
 _SHOWN_GRAINS = 10
+
+# Takes the map, its polycrystal, the axis of the specimen and the path of the picture.
+type Draw = Callable[[OrientationMap, Microstructure, str, Path], None]
 
 
 class _Ids(argparse.Action):
@@ -53,12 +61,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         return int(word) if word.isascii() and word.isdigit() else word
 
     file = parser.add_argument(
-        "file", type=Path, metavar="FILE", help="a mesh, a voxel grid or a table of orientations"
+        "file", type=Path, metavar="FILE", help="a mesh, a voxel grid, an EBSD map or a table of orientations"
     )
     parser.add_argument(
         "--orientations", type=Path, metavar="FILE", help="a table, or DAMASK's material.yaml"
     )
     parser.add_argument("--json", action="store_true", help="print JSON, with every grain")
+    parser.add_argument(
+        "--ipf", type=Path, metavar="PICTURE", help="draw an EBSD map's inverse pole figure map"
+    )
+    parser.add_argument("--ipf-axis", choices=list("xyz"), help="the direction that it colours; default: z")
     group = parser.add_argument_group(
         "facts that a file may leave open",
         "In a case file, write _ for - in these names; those of a table go under [orientations].",
@@ -82,41 +94,66 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     option("grain_sets", nargs="+", metavar="PATTERN", help="the Abaqus sets or Gmsh groups that are grains")
     option("ids_from", metavar="WHAT", help="tags or names, where a Gmsh group's two numbers differ")
     option("grain_array", metavar="NAME", help="the array of grain ids in a VTK, .dream3d or .npz file")
-    option("orientation_array", metavar="NAME", help="the array of orientations in a .dream3d file")
+    option("orientation_array", metavar="NAME", help="the orientations, or the map, in an HDF5 file")
     option("void_id", action=_Ids, file=file, metavar="ID", help="the ids of voxels that are empty space")
-    option("size", nargs="+", type=float, metavar="LENGTH", help="the edge lengths of a NumPy array's box")
+    option("size", nargs="+", type=float, metavar="LENGTH", help="the edge lengths of a bare grid's box")
     option("spacing", nargs="+", type=float, metavar="LENGTH", help="the edge lengths of its voxels")
     option("axes", metavar="ORDER", help="the order of its indices: xyz or zyx")
+
+    group = parser.add_argument_group("EBSD maps", "In a case file these go under [mesh].")
+    option("frame", metavar="NAME", help=f"from the angles' axes to the map's: {', '.join(FRAMES)}")
+    option("crystal_x", metavar="AXIS", help="a or 'a*': where the file's hexagonal crystals have x")
+    option(
+        "symmetry", nargs="+", metavar="NAME", help="such as cubic or hexagonal; one, or one for each phase"
+    )
+    option("angle_unit", metavar="UNIT", help="deg or rad")
+    option(
+        "threshold_deg", type=float, metavar="ANGLE", help="the misorientation that parts grains; default: 5"
+    )
+    option("min_grain_points", type=int, metavar="N", help="smaller grains are absorbed; default: 4")
+    option("crop", nargs=4, type=float, metavar=("XMIN", "YMIN", "XMAX", "YMAX"), help="the part to keep")
+    option("coarsen", type=int, metavar="N", help="the steps of the map along the edge of a cell")
+    option("slab_thickness", type=float, metavar="LENGTH", help="a slab of columnar grains, not plane strain")
+    option("slab_cells", type=int, metavar="N", help="the cells through that slab")
 
 
 def _flag(option: str) -> str:
     return "--" + option.replace("_", "-")
 
 
-def run(args: argparse.Namespace) -> str:
+def run(args: argparse.Namespace, draw: Draw | None = None) -> str:
+    if args.ipf_axis and args.ipf is None:
+        raise InputError("--ipf-axis: no picture is drawn; add --ipf and the name of a picture")
     with options_spelt(_flag):
         format = identify(args.file)
         options = TableOptions(**{name: getattr(args, name) for name in TABLE_OPTIONS})
-        facts = (
-            _mesh_facts(args, format, options)
-            if isinstance(format, MeshFormat)
-            else _table_facts(args, options)
-        )
+        if isinstance(format, MeshFormat) and not (format is POINT_TABLE and options.columns):
+            facts = _mesh_facts(args, format, options, draw)
+        else:
+            facts = _table_facts(args, options)
     return json.dumps(facts) if args.json else _describe(args.file, facts)
 
 
-def _mesh_facts(args: argparse.Namespace, format: MeshFormat, options: TableOptions) -> dict[str, Any]:
+def _mesh_facts(
+    args: argparse.Namespace, format: MeshFormat, options: TableOptions, draw: Draw | None
+) -> dict[str, Any]:
     given = {name: getattr(args, name) for name in MESH_OPTIONS}
     given = {
         name: value[0] if isinstance(value, list) and len(value) == 1 else value
         for name, value in given.items()
     }
-    unsized = not format.has_lengths and args.size is None and args.spacing is None
-    reading = read_mesh(args.file, **given | ({"spacing": 1} if unsized else {}))
-    if unsized:
-        reading.note("Lengths are shown in voxels. A case must give size or spacing.")
+    assumed = format.shown_with if args.size is None and args.spacing is None else None
+    reading = read_mesh(args.file, **given | ({assumed: 1} if assumed else {}))
+    if assumed:
+        shown = "in voxels" if assumed == "spacing" else "for a unit cube"
+        reading.note(f"Lengths are shown {shown}. A case must give size or spacing.")
     solved = with_grain_tables(reading, args.file, args.orientations, options, args.phase_file)
-    ids, counts = np.unique(reading.cell_grains, return_counts=True)
+    if reading.map is None:
+        refuse_options(args.file, {"--ipf": args.ipf}, "is no EBSD map")
+    elif args.ipf is not None and draw is not None:
+        draw(reading.map, solved, args.ipf_axis or "z", args.ipf)
+    ids = solved.grain_ids
+    counts = np.bincount(np.searchsorted(ids, reading.cell_grains), minlength=len(ids))
     return {
         "format": reading.format,
         "dimension": solved.dimension,
@@ -130,6 +167,7 @@ def _mesh_facts(args: argparse.Namespace, format: MeshFormat, options: TableOpti
         },
         "face_names": solved.face_names,
         "notes": [*solved.notes, *_face_notes(solved)],
+        **({} if reading.map is None else {"map": reading.map.facts}),
         "n_grains": len(ids),
         "grains": _grains(ids, counts, solved.phases, solved.orientations),
     }
@@ -144,7 +182,7 @@ def _face_notes(microstructure: Microstructure) -> list[str]:
 
 def _table_facts(args: argparse.Namespace, options: TableOptions) -> dict[str, Any]:
     table = read_grain_table(args.file, options)
-    for_meshes = {name: getattr(args, name) for name in ("orientations", "phase_file", *MESH_OPTIONS)}
+    for_meshes = {name: getattr(args, name) for name in ("orientations", "phase_file", "ipf", *MESH_OPTIONS)}
     refuse_options(args.file, for_meshes, "is a table and no mesh")
     notes = list(table.notes)
     if options.first_id is not None:
@@ -194,6 +232,9 @@ def _describe(path: Path, facts: dict[str, Any]) -> str:
                 + ", in the file's unit",
             ),
         ]
+    if scan := facts.get("map"):
+        steps = " × ".join(f"{step:.6g}" for step in scan["steps"])
+        rows.append(("Map", f"steps of {steps}; {scan['n_indexed']:,} points are indexed"))
     rows.append(("Grains", f"{len(grains):,}, with ids from {grains[0]['id']} to {grains[-1]['id']}"))
     if grains[0]["phase"] is not None:
         phases = sorted(Counter(grain["phase"] for grain in grains).items())

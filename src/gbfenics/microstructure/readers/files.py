@@ -32,13 +32,23 @@ def read_microstructure(
     size: float | Sequence[float] | None = None,
     spacing: float | Sequence[float] | None = None,
     axes: str | None = None,
+    frame: str | None = None,
+    crystal_x: str | None = None,
+    symmetry: str | Sequence[str] | None = None,
+    angle_unit: str | None = None,
+    threshold_deg: float | None = None,
+    min_grain_points: int | None = None,
+    crop: Sequence[float] | None = None,
+    coarsen: int | None = None,
+    slab_thickness: float | None = None,
+    slab_cells: int | None = None,
 ) -> Microstructure:
-    """Read a Neper, Gmsh, Abaqus, DAMASK, VTK, DREAM.3D or NumPy file. `notes` say what was converted.
+    """Read a mesh, a voxel grid or an EBSD map from another tool. `notes` say what was converted.
 
     Most files need no option. One that leaves a fact open raises an InputError that names the option.
 
     Args:
-        path: The mesh or voxel grid. Its content, not its suffix, decides the format.
+        path: The file. Its content, not its suffix, decides the format.
         orientations: A table or DAMASK material.yaml, which replaces any orientations in the mesh.
         descriptor, direction, columns, id_column, first_id: Facts about that file; see `read_orientations`.
         phase_file: A FEPX .phase file, which replaces any other phases.
@@ -46,11 +56,25 @@ def read_microstructure(
             names or patterns. For Gmsh, "entities" makes each volume of the geometry a grain.
         ids_from: "tags" or "names", where the tags of Gmsh groups differ from the numbers in their names.
         grain_array: The array of grain ids in a VTK, .dream3d or .npz file.
-        orientation_array: The array of Euler angles or quaternions in a .dream3d file.
+        orientation_array: The array of Euler angles or quaternions in a .dream3d file, or which of the
+            EBSD maps in an HDF5 file.
         void_id: The id of voxels that are empty space, or a list of such ids.
-        size: Edge lengths of the box of a NumPy array, as one number or one each for x, y and z.
+        size: Edge lengths of the box of a NumPy array or a text grid, as one number or one for each axis.
         spacing: Edge lengths of its voxels, instead of `size`.
-        axes: The order of its indices: "xyz" (the default) or "zyx"; in 2D "xy" or "yx".
+        axes: The order of its indices: "xyz" (the default) or "zyx"; in 2D "xy" or "yx". For an OpenDX
+            grid, the order of the counts in its header.
+        frame: The half turn from the axes of an EBSD map's angles to its x and y: "as_stored" (the default),
+            "half_turn_x", "half_turn_y", "half_turn_z", or "edax_1" to "edax_4".
+        crystal_x: "a" or "a*", where the map's hexagonal crystals have their x axis. The orientations then
+            suit `HCP(x_axis="a")`. By default they stay as stored, and a note names the `x_axis` to use.
+        symmetry: Such as "cubic" or "hexagonal", or one for each phase; it replaces that in the map.
+        angle_unit: "deg" or "rad", for a map that does not keep to its format.
+        threshold_deg: Neighbouring points within this misorientation join one grain; 5 by default.
+        min_grain_points: Smaller grains are absorbed; 4 by default, or 1 for a map with grain ids.
+        crop: [xmin, ymin, xmax, ymax] of the points to keep, in the map's unit.
+        coarsen: The number of the map's steps along the edge of a cell.
+        slab_thickness: Makes the map a 3D slab of columnar grains, in place of plane strain.
+        slab_cells: The cells through that slab; by default they are about as thick as wide.
     """
     options = TableOptions(descriptor, direction, columns, id_column, first_id)
     reading = read_mesh(
@@ -63,6 +87,16 @@ def read_microstructure(
         size=size,
         spacing=spacing,
         axes=axes,
+        frame=frame,
+        crystal_x=crystal_x,
+        symmetry=symmetry,
+        angle_unit=angle_unit,
+        threshold_deg=threshold_deg,
+        min_grain_points=min_grain_points,
+        crop=crop,
+        coarsen=coarsen,
+        slab_thickness=slab_thickness,
+        slab_cells=slab_cells,
     )
     return with_grain_tables(reading, path, orientations, options, phase_file)
 

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from gbfenics.errors import InputError, located
-from gbfenics.microstructure.readers import abaqus, gmsh, tables, voxels
+from gbfenics.microstructure.readers import abaqus, ebsd, gmsh, tables, voxels
 from gbfenics.microstructure.readers.shared.formats import MESH_FORMATS, Head, MeshFormat, TableFormat
 from gbfenics.microstructure.readers.shared.options import PathLike, TableOptions, as_path, refuse_options
 from gbfenics.microstructure.readers.shared.reading import Reading
@@ -13,9 +13,9 @@ from gbfenics.microstructure.readers.tables.table import read_table
 from gbfenics.text import within_file
 
 # The first that recognises a file reads it.
-FORMATS: list[Any] = [*voxels.FORMATS, *gmsh.FORMATS, *abaqus.FORMATS, *tables.FORMATS]
+FORMATS: list[Any] = [*ebsd.FORMATS, *voxels.FORMATS, *gmsh.FORMATS, *abaqus.FORMATS, *tables.FORMATS]
 
-_EBSD_SUFFIXES = (".ang", ".ctf", ".osc", ".cpr", ".crc", ".h5oina", ".h5ebsd", ".oh5", ".ebsp", ".edaxh5")
+_CLOSED_EBSD_SUFFIXES = (".osc", ".cpr", ".crc", ".ebsp", ".bcf", ".up1", ".up2", ".oipx")
 _SPREADSHEET = "is a spreadsheet or an archive; save the table as CSV, or unpack the file"
 _REFUSED_BYTES = {
     (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ"): "is compressed; unpack it first",
@@ -23,8 +23,6 @@ _REFUSED_BYTES = {
     (b"CDF\x01", b"CDF\x02"): "is an Exodus or NetCDF file, which is not read; export a Gmsh or Abaqus mesh",
 }
 _REFUSED_TEXT = {
-    r"\AChannel Text File|^# *(TEM_PIXperUM|x-star|GRID: *(Sqr|Hex)Grid)": EBSD,
-    r"^object 1 class gridpositions|^\*\* *(Total header lines|Grain ID File)": PRISMS,
     r"\A\*\*\*tes[sr]": "is a Neper tessellation, not a mesh; mesh it with neper -M and give the .msh file",
     r"\Aversion https://git-lfs": "is a Git LFS pointer, not the data; fetch it with git lfs pull",
     r"\A<(!DOCTYPE )?html": "is a web page, not the data; download the raw file",
@@ -34,8 +32,8 @@ _REFUSED_TEXT = {
 def identify(path: Path) -> MeshFormat | TableFormat:
     head = Head(path)
     with located(f"{path}: "):
-        if head.suffix in _EBSD_SUFFIXES:
-            raise InputError(EBSD)
+        if head.suffix in _CLOSED_EBSD_SUFFIXES:
+            raise InputError("is in a vendor's own EBSD format; export the map as .ang, .ctf or HDF5")
         for format in FORMATS:
             if format.is_binary and format.recognises(head):
                 return format
@@ -67,7 +65,8 @@ def read_mesh(path: PathLike, **options: Any) -> Reading:
         if format is tables.PLAIN_TABLE:
             _refuse_known_table(path)
         raise InputError(
-            f"{path}: is not a mesh; give a {MESH_FORMATS} file, and a table of orientations separately"
+            f"{path}: is not a mesh; give a {MESH_FORMATS} file, and a table of orientations separately. "
+            "A table of points needs a line that names its columns x, y, phi1, Phi and phi2"
         )
     unwanted = {name: value for name, value in options.items() if name not in format.options}
     refuse_options(path, unwanted, f"is {format.title}")

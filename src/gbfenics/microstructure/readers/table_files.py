@@ -9,6 +9,7 @@ import numpy as np
 
 from gbfenics.errors import InputError, located
 from gbfenics.microstructure.polycrystal import Microstructure
+from gbfenics.microstructure.readers import ebsd, tables
 from gbfenics.microstructure.readers.gmsh import neper
 from gbfenics.microstructure.readers.gmsh.sections import Sections
 from gbfenics.microstructure.readers.registry import identify, read_mesh
@@ -26,6 +27,9 @@ def read_grain_table(path: PathLike, options: TableOptions, neper_version: str |
     """The orientations or phases in a file. `neper_version` is that of the mesh that they are meant for."""
     path = as_path("orientations", path)
     format = identify(path)
+    # Rows with positions may still be those of grains; the table's reader decides.
+    if format is ebsd.POINT_TABLE:
+        format = tables.PLAIN_TABLE
     allowed = format.options if isinstance(format, TableFormat) else ("first_id",)
     unwanted = {name: value for name, value in vars(options).items() if name not in allowed}
     refuse_options(path, unwanted, "states its own convention")

@@ -13,7 +13,9 @@ from gbfenics.microstructure.readers.shared.reading import Reading
 from gbfenics.text import decode, read_bytes
 
 HEAD_BYTES = 1 << 16
-MESH_FORMATS = "Neper or Gmsh .msh, Abaqus .inp, .vti, .vtk, .geom, .dream3d, or NumPy .npy"
+MESH_FORMATS = (
+    "Neper or Gmsh .msh, Abaqus .inp, .vti, .vtk, .geom, .dream3d, NumPy .npy, or EBSD .ang or .ctf"
+)
 
 
 class Head:
@@ -61,13 +63,13 @@ class MeshFormat(Format):
         load: Opens the file; its errors name the file, and those of `read` do not.
         read: Takes what was loaded, and each of `options` by name.
         may_orient: Whether it can stand for a table of orientations.
-        has_lengths: If not, `size` or `spacing` is required.
+        shown_with: For a file without lengths, the option that `inspect` sets to 1: "size" or "spacing".
     """
 
     load: Callable[[Path], Any] = Path
     read: Callable[..., Reading]
     may_orient: bool = False
-    has_lengths: bool = True
+    shown_with: str | None = None
 
 
 @dataclass(frozen=True)

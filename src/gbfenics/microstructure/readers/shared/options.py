@@ -35,6 +35,29 @@ class TableOptions:
 
 
 TABLE_OPTIONS = tuple(field.name for field in fields(TableOptions))
+MAP_OPTIONS = (
+    "frame",
+    "crystal_x",
+    "symmetry",
+    "angle_unit",
+    "threshold_deg",
+    "min_grain_points",
+    "crop",
+    "coarsen",
+    "slab_thickness",
+    "slab_cells",
+)
+# The axis of the half turn from the frame of a map's angles to that of its x and y.
+FRAMES = {
+    "as_stored": None,
+    "half_turn_x": (1, 0, 0),
+    "half_turn_y": (0, 1, 0),
+    "half_turn_z": (0, 0, 1),
+    "edax_1": (1, 1, 0),
+    "edax_2": (1, -1, 0),
+    "edax_3": (1, 0, 0),
+    "edax_4": (0, 1, 0),
+}
 MESH_OPTIONS = (
     "grain_sets",
     "ids_from",
@@ -44,6 +67,7 @@ MESH_OPTIONS = (
     "size",
     "spacing",
     "axes",
+    *MAP_OPTIONS,
 )
 
 

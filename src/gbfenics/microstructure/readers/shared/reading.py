@@ -6,6 +6,7 @@ from gbfenics.arrays import Floats, Integers
 from gbfenics.errors import InputError
 from gbfenics.microstructure.polycrystal import Microstructure
 from gbfenics.microstructure.readers.shared.grain_table import GrainTable
+from gbfenics.microstructure.readers.shared.maps import OrientationMap
 
 
 @dataclass
@@ -18,6 +19,7 @@ class Reading:
         first_material: The grain id that DAMASK gives to the first entry of material.yaml in this format.
         neper_version: The mesh version, for a file from Neper.
         ids_in_names: For each grain the number in its name, if those are other ids that a table might mean.
+        map: The measured points, for an EBSD map. They are then the cells in the file.
     """
 
     format: str
@@ -31,6 +33,7 @@ class Reading:
     neper_version: str | None = None
     ids_in_names: Integers | None = None
     orientation_fault: str | None = None
+    map: OrientationMap | None = None
 
     @classmethod
     def of(cls, microstructure: Microstructure, format: str) -> "Reading":

@@ -15,12 +15,12 @@ from gbfenics.microstructure.readers.tables.header import Layout, id_position, l
 from gbfenics.microstructure.readers.tables.rows import Numbers, Row, is_number
 
 EBSD = (
-    "is an EBSD map, and those are not read; reconstruct the grains first (with MTEX or DREAM.3D), "
-    "and give their mesh or voxels with one orientation for each grain"
+    "is an EBSD map, with a row for each point; give it in place of the mesh, with columns that are named x, "
+    "y, phi1, Phi and phi2"
 )
 PRISMS = (
-    "is a PRISMS voxel grid or another bare grid of ids, and those are not read because they do not fix "
-    "their shape and size; save the ids with numpy.save, indexed [x, y, z], and give size"
+    "is a bare grid of ids, which does not fix its shape; if it is a PRISMS voxel grid, add a first line such "
+    "as **3D Volume has dimensions [20 x 20 x 22] voxels, or else save it with numpy.save, indexed [x, y, z]"
 )
 _VPSC = {"b": "bunge_deg", "k": "kocks_deg", "r": "roe_deg"}
 # Numbers, damaged ones, and what programs write in place of one; but no dates or times.

@@ -2,6 +2,7 @@
 
 from gbfenics.microstructure.readers.shared import hdf5
 from gbfenics.microstructure.readers.shared.formats import Head, MeshFormat, marked
+from gbfenics.microstructure.readers.voxels import prisms
 from gbfenics.microstructure.readers.voxels.dream3d import read_dream3d
 from gbfenics.microstructure.readers.voxels.geom import read_geom
 from gbfenics.microstructure.readers.voxels.numpy_arrays import read_numpy
@@ -24,7 +25,7 @@ FORMATS = [
         suffixes=(".npy", ".npz"),
         options=("size", "spacing", "axes", "grain_array", "void_id"),
         read=read_numpy,
-        has_lengths=False,
+        shown_with="spacing",
     ),
     MeshFormat(
         title="a DREAM.3D file",
@@ -56,5 +57,21 @@ FORMATS = [
         options=("grain_array", "void_id"),
         load=read_bytes,
         read=read_vti,
+    ),
+    MeshFormat(
+        title="a PRISMS grid",
+        recognises=marked(prisms.PRISMS_MARK),
+        options=("size", "spacing", "void_id"),
+        load=read_text,
+        read=prisms.read_prisms,
+        shown_with="size",
+    ),
+    MeshFormat(
+        title="an OpenDX grid",
+        recognises=marked(prisms.OPENDX_MARK),
+        suffixes=(".dx",),
+        options=("size", "spacing", "axes", "void_id"),
+        load=read_text,
+        read=prisms.read_opendx,
     ),
 ]

@@ -25,8 +25,8 @@ def read_dream3d(
         root = next((name for name in _ROOTS if name in file), None)
         if root is None:
             raise InputError(
-                "is an HDF5 file, but not from DREAM.3D in file version 7 or 8 (EBSD maps and "
-                "results are not read); save the volume with DREAM.3D 6 or later"
+                "is an HDF5 file, but not from DREAM.3D in file version 7 or 8, and holds no known EBSD "
+                "map; save the volume with DREAM.3D 6 or later, or export the map as .ang or .ctf"
             )
         return _read(hdf5.datasets(file[root]), _ROOTS[root], grain_array, orientation_array, void_id)
 
@@ -44,8 +44,8 @@ def _read(
     ]
     if not scalars:
         raise InputError(
-            "has no image geometry with an array of grain ids; an EBSD map is not read until its "
-            "features are segmented, so do that in DREAM.3D"
+            "has no image geometry with an array of grain ids; segment its features in DREAM.3D, or give "
+            "the EBSD map as .ang or .ctf"
         )
     name = choose_array(scalars, grain_array, USUAL_IDS, "grain_array")
     counts, origin, spacing = _geometry(arrays[name]) or ()

@@ -1,0 +1,128 @@
+"""The rows of numbers below the header of a text map, read in one pass of compiled code."""
+
+import io
+import re
+import warnings
+from collections.abc import Collection, Iterator
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gbfenics.errors import InputError
+from gbfenics.microstructure.readers.shared.lines import DAMAGED, quoted
+from gbfenics.microstructure.readers.tables.rows import MAX_LINE, is_number, split_rows
+
+_MISSING = ("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none")
+_PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
+_NUMBERS = re.compile(r"[-+]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
+_LONGEST_NAME = 40
+
+
+def numbers_in(text: str) -> list[float]:
+    """Those in a line of a header, with decimal points or commas."""
+    return [float(word.replace(",", ".")) for word in _NUMBERS.findall(text)]
+
+
+def lines_of(text: str, start: int = 0) -> Iterator[tuple[int, str]]:
+    """Each line with its offset, without splitting the whole text."""
+    while start < len(text):
+        end = text.find("\n", start)
+        end = len(text) if end < 0 else end
+        yield start, text[start : min(end, start + MAX_LINE)]
+        start = end + 1
+
+
+def cells_of(line: str) -> list[str]:
+    rows = split_rows(line)
+    return rows[0].cells if rows else []
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def _holds_data(line: str) -> bool:
+    return bool(line.partition("#")[0].strip(' \t;,|"'))
+
+
+class Body:
+    """The text from `start` on. Its first row decides the separator.
+
+    Attributes:
+        first: The cells of that row.
+    """
+
+    def __init__(self, text: str, start: int) -> None:
+        self._first_line, self._text = text.count("\n", 0, start) + 1, text[start:]
+        if not self._text.isascii():
+            self._text = self._text.translate(_PLAIN)
+        line = next((line for _, line in lines_of(self._text) if _holds_data(line)), None)
+        if line is None:
+            raise InputError("holds no points below its header; check that it was copied whole")
+        self.first = cells_of(line)
+        self._separator = next((mark for mark in ";|\t," if mark in line), None)
+        words = line.partition("#")[0].split()
+        if self._separator in ("\t", ",") and words == self.first:
+            self._separator = None
+
+    def place(self, row: int) -> str:
+        return f"line {next(islice(self._rows(), row, None))[0]}"
+
+    def _rows(self) -> Iterator[tuple[int, str]]:
+        numbered = enumerate((line for _, line in lines_of(self._text)), self._first_line)
+        return ((number, line) for number, line in numbered if _holds_data(line))
+
+    def columns(
+        self, width: int, numbers: Collection[int], names: Collection[int] = ()
+    ) -> dict[int, NDArray]:
+        """Of rows with `width` cells, the columns of `numbers`, where a gap is nan, and those of `names`."""
+        kinds = {**dict.fromkeys(numbers, "f8"), **dict.fromkeys(names, f"U{_LONGEST_NAME}")}
+        dtype = np.dtype([(str(column), kinds.get(column, "U1")) for column in range(width)])
+        text = self._text if self._separator == "," else self._text.replace(",", ".")
+        table = _loaded(text, dtype, self._separator)
+        if table is None:
+            table = _loaded(*self._tidied(text, dtype))
+        if table is None:
+            table = self._row_by_row(dtype, numbers)
+        return {column: np.ascontiguousarray(table[str(column)]) for column in kinds}
+
+    def _tidied(self, text: str, dtype: np.dtype) -> tuple[str, np.dtype, str | None]:
+        """Without the empty rows of spreadsheets, and with their empty cells spelt out."""
+        text = re.sub(r'(?m)^[ \t;,|"]+$', "", text)
+        separator = self._separator or ("\t" if "\t" in text[:1000] else None)
+        if separator is not None:
+            mark = re.escape(separator)
+            text = re.sub(rf"(?m)(?<={mark})(?={mark}|$)|^(?={mark})", "nan", text)
+        return text, dtype, separator
+
+    def _row_by_row(self, dtype: np.dtype, numbers: Collection[int]) -> NDArray[Any]:
+        """For irregular text, and to name the line of a fault."""
+        rows, width = [], len(dtype.names or ())
+        for number, line in self._rows():
+            cells: list[Any] = cells_of(line)
+            if self._separator is not None and line.count(self._separator) >= width - 1:
+                cells += [""] * (width - len(cells))
+            if len(cells) != width:
+                raise InputError(
+                    f"line {number}: expected {width} cells, found {len(cells)} in {quoted(line)}; {DAMAGED}"
+                )
+            for column in numbers:
+                cell = cells[column]
+                if not (is_number(cell) or is_missing(cell)):
+                    raise InputError(f"line {number}: {quoted(cell)} is not a number; {DAMAGED}")
+                plain = cell.lower().replace(",", ".").replace("d", "e").removesuffix("°")
+                cells[column] = np.nan if is_missing(cell) else float(plain)
+            rows.append(tuple(cells))
+        return np.array(rows, dtype=dtype)
+
+
+def _loaded(text: str, dtype: np.dtype, separator: str | None) -> NDArray[Any] | None:
+    try:
+        with warnings.catch_warnings(action="error"):
+            # As bytes the text takes a quarter of the memory.
+            stream = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), encoding="utf-8")
+            return np.loadtxt(stream, dtype=dtype, delimiter=separator, quotechar='"', ndmin=1)
+    except (ValueError, Warning):
+        return None

@@ -1,0 +1,47 @@
+"""From the image of a map's grains to the cells that are solved."""
+
+import numpy as np
+
+from gbfenics.arrays import Integers
+from gbfenics.errors import InputError
+from gbfenics.microstructure.generators.voxels import voxels
+from gbfenics.microstructure.polycrystal import Microstructure, require_cell_count
+from gbfenics.microstructure.readers.ebsd.grid import Grid
+from gbfenics.microstructure.readers.ebsd.settings import MapSettings
+
+
+def coarsened(grid: Grid, site_grains: Integers, factor: int) -> tuple[Integers, Integers]:
+    """The grain that covers most of each cell of about `factor` steps, and then the grain at each site.
+
+    The cells share the whole box evenly, so that it keeps its size.
+    """
+    image = site_grains[grid.pixels]
+    if factor == 1:
+        return image, site_grains
+    steps = np.divide(image.shape, grid.lines_in_a_step)
+    if factor > steps.min():
+        raise InputError(
+            f"coarsen: {factor} is more than the map's {steps.min():.0f} steps; give at most that"
+        )
+    shape = np.round(steps / factor).astype(np.int64)
+    i, j = (((np.arange(n) + 0.5) * m / n).astype(np.int64) for n, m in zip(image.shape, shape, strict=True))
+    cells, n_grains = np.add.outer(i * shape[1], j), image.max() + 1
+    pairs, counts = np.unique(cells * n_grains + image, return_counts=True)
+    pair_cells, pair_grains = np.divmod(pairs, n_grains)
+    order = np.lexsort((-counts, pair_cells))
+    winners = pair_grains[order[np.searchsorted(pair_cells, np.arange(shape.prod()))]]
+    coarse_sites = np.empty_like(site_grains)
+    coarse_sites[grid.pixels] = winners[cells]
+    return winners.reshape(shape), coarse_sites
+
+
+def meshed(grid: Grid, image: Integers, settings: MapSettings, notes: list[str]) -> Microstructure:
+    low, size = grid.box[0], np.ptp(grid.box, axis=0)
+    if (thickness := settings.slab_thickness) is None:
+        notes.append("The map is solved in plane strain; slab_thickness makes it a slab with free surfaces.")
+        return voxels(image, size=size, origin=low)
+    count = settings.slab_cells or max(round(min(thickness / (size / image.shape).max(), 1e9)), 1)
+    require_cell_count("slab_thickness" if settings.slab_cells is None else "slab_cells", count * image.size)
+    notes.append(f"The grains run straight through a slab from z = 0 to {thickness:g}, in {count} cells.")
+    columns = np.broadcast_to(image[:, :, None], (*image.shape, count))
+    return voxels(columns, size=[*size, thickness], origin=[*low, 0])

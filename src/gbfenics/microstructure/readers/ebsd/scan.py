@@ -1,0 +1,71 @@
+"""The points of a map, as its file gives them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gbfenics.arrays import Flags, Floats, Integers
+from gbfenics.errors import InputError
+from gbfenics.microstructure.readers.shared.lines import DAMAGED, MAX_REAL, MAX_WHOLE
+from gbfenics.microstructure.readers.shared.maps import Phase
+
+type Place = Callable[[int], str]
+
+
+@dataclass
+class Scan:
+    """One row for each measured point.
+
+    Attributes:
+        angles: Bunge angles, in `unit`: "deg", "rad", or None if the format leaves it open.
+        stored_phases: The column as it is in the file.
+        point_phases: The keys of `phases`; without meaning where a point is not `indexed`.
+        x_axis: Where the format lays the x axis of hexagonal crystals.
+        place: Names a row in the file.
+        announced_rows: The number of grid rows, if the header has it.
+    """
+
+    format: str
+    positions: Floats
+    angles: Floats
+    unit: str | None
+    indexed: Flags
+    stored_phases: Integers
+    point_phases: Integers
+    phases: dict[int, Phase]
+    place: Place
+    x_axis: str | None = None
+    grain_ids: Integers | None = None
+    announced_rows: int | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if (wrong := ~(np.abs(self.positions) < MAX_REAL).all(axis=1)).any():
+            raise InputError(f"{self.place(int(wrong.argmax()))}: the point has no finite x and y; {DAMAGED}")
+        self.indexed = self.indexed & ~np.isnan(self.angles).any(axis=1) & ~_four_pi(self.angles)
+
+
+def _four_pi(angles: Floats) -> Flags:
+    """EDAX's mark of a point without a solution, in radians or converted to degrees."""
+    return (np.abs(angles - 4 * np.pi) < 0.01).all(axis=1) | (np.abs(angles - 720) < 0.1).all(axis=1)
+
+
+def whole_column(values: Floats, what: str, place: Place) -> Integers:
+    """An empty cell becomes -1."""
+    values = np.where(np.isnan(values), -1, values)
+    if (wrong := (values != np.round(values)) | (np.abs(values) > MAX_WHOLE)).any():
+        row = int(wrong.argmax())
+        raise InputError(f"{place(row)}: the {what} {values[row]:g} is not a whole number; {DAMAGED}")
+    return values.astype(np.int64)
+
+
+def edax_phases(stored: Integers, angles: Floats, phases: dict[int, Phase]) -> tuple[Integers, Flags]:
+    """The phase of each point, and whether it has one. In a map of one phase EDAX numbers that phase 0."""
+    if len(phases) > 1 or (not phases and stored.max() > 1):
+        return stored, stored >= (0 if 0 in phases else 1)
+    number = next(iter(phases), 1)
+    is_blank = (stored == 0) & ~angles.any(axis=1)
+    # Other writers number the phase 1, and zero all that is not indexed.
+    has_blanks = number != 0 and ((stored > 0).any() or is_blank.all())
+    return np.where(stored <= 1, number, stored), (stored >= 0) & ~(is_blank & has_blanks)

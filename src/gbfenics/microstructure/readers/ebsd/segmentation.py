@@ -1,0 +1,126 @@
+"""Grains from the sites of a grid. Loops run over phases and over rings of a hole, never over points."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gbfenics.arrays import Flags, Floats, Integers
+from gbfenics.crystal.laue import angles_between_deg, mean_quaternions
+from gbfenics.errors import InputError
+
+
+@dataclass(frozen=True)
+class Crystals:
+    """The indexed points, and the symmetry rotations of each phase."""
+
+    quaternions: Floats
+    phases: Integers
+    groups: dict[int, Floats]
+
+    def are_alike(self, a: Integers, b: Integers, threshold_deg: float) -> Flags:
+        alike, phases = np.zeros(len(a), dtype=bool), self.phases[a]
+        same = phases == self.phases[b]
+        for phase, group in self.groups.items():
+            chosen = np.flatnonzero(same & (phases == phase))
+            angles = angles_between_deg(self.quaternions, a[chosen], self.quaternions, b[chosen], group)
+            alike[chosen] = angles < threshold_deg
+        return alike
+
+    def means(self, points: Integers, grains: Integers) -> tuple[Floats, float]:
+        """The orientation of grains 0, 1, … from these points, and their mean distance from it in degrees."""
+        means, total = np.zeros((grains.max() + 1, 4)), 0.0
+        for phase, group in self.groups.items():
+            if (chosen := self.phases[points] == phase).any():
+                own, owners = compacted(grains[chosen])
+                means[own] = mean_quaternions(self.quaternions[points[chosen]], owners, group)
+                total += angles_between_deg(
+                    means, grains[chosen], self.quaternions, points[chosen], group
+                ).sum()
+        return means, total / len(points)
+
+
+@dataclass(frozen=True)
+class Segmentation:
+    """For each site its grain, counted from 0, and whether its own measurement belongs to that grain.
+
+    Attributes:
+        n_specks: The grains that were too small.
+        depth: In steps, how far the farthest filled site is from a measured one.
+    """
+
+    grains: Integers
+    is_own: Flags
+    n_specks: int
+    depth: int
+
+
+def compacted(labels: Integers) -> tuple[Integers, Integers]:
+    """As numpy.unique with its inverse, in linear time for labels that are small and not negative."""
+    is_used = np.bincount(labels) > 0
+    return np.flatnonzero(is_used), (is_used.cumsum() - 1)[labels]
+
+
+def segment(
+    neighbours: Integers, points: Integers, crystals: Crystals, threshold_deg: float, smallest: int
+) -> Segmentation:
+    """`points` holds the row of `crystals` at each site, or -1."""
+    half = neighbours[:, : neighbours.shape[1] // 2]
+    a, b = np.nonzero(half >= 0)[0], half[half >= 0]
+
+    def joined(labels: Integers, sources: Integers) -> Integers:
+        apart = (labels[a] != labels[b]) & (sources[a] >= 0) & (sources[b] >= 0)
+        first, second = a[apart], b[apart]
+        alike = crystals.are_alike(sources[first], sources[second], threshold_deg)
+        return _components(labels.max() + 1, labels[first[alike]], labels[second[alike]])[labels]
+
+    is_indexed = points >= 0
+    labels = joined(np.arange(len(points)), points)
+    # Holes are closed first, so that the parts of a grain that they cut off are not taken for specks.
+    donors, _ = _donors(neighbours, labels, is_indexed)
+    labels = joined(labels[donors], points[donors])
+    is_own, n_specks = _without_specks(labels, is_indexed, smallest)
+    donors, depth = _donors(neighbours, labels, is_own)
+    labels = joined(labels[donors], points[donors])
+    return Segmentation(compacted(labels)[1], is_own, n_specks, depth)
+
+
+def fill(neighbours: Integers, labels: Integers, smallest: int) -> tuple[Integers, Segmentation]:
+    """For grains that are given as labels, with -1 for none: the labels that remain, and their sites."""
+    is_own, n_specks = _without_specks(labels.clip(min=0), labels >= 0, smallest)
+    donors, depth = _donors(neighbours, labels, is_own)
+    kept, grains = compacted(labels[donors])
+    return kept, Segmentation(grains, is_own, n_specks, depth)
+
+
+def _without_specks(labels: Integers, is_indexed: Flags, smallest: int) -> tuple[Flags, int]:
+    sizes = np.bincount(labels[is_indexed], minlength=labels.max() + 1)
+    if sizes.max() < smallest:
+        raise InputError(
+            f"no grain has {smallest} points, and the largest has {sizes.max()}; give min_grain_points of at "
+            "most that, or threshold_deg to join more points"
+        )
+    return is_indexed & (sizes[labels] >= smallest), int(((sizes > 0) & (sizes < smallest)).sum())
+
+
+def _components(count: int, a: Integers, b: Integers) -> Integers:
+    from scipy import sparse
+    from scipy.sparse.csgraph import connected_components
+
+    links = sparse.coo_array((np.ones(len(a), dtype=bool), (a, b)), shape=(count, count))
+    return connected_components(links, directed=False)[1].astype(np.int64)
+
+
+def _donors(neighbours: Integers, labels: Integers, is_known: Flags) -> tuple[Integers, int]:
+    """Ring by ring, each other site takes after the label that most of its neighbours have."""
+    # The extra entry answers for the neighbour -1, beyond the edge.
+    donors = np.append(np.where(is_known, np.arange(len(labels)), -1), -1)
+    ring = np.flatnonzero(~is_known)
+    ring, depth = ring[(donors[neighbours[ring]] >= 0).any(axis=1)], 0
+    while len(ring):
+        around = donors[neighbours[ring]]
+        votes = np.where(around >= 0, labels[around], -1)
+        counts = (votes[:, :, None] == votes[:, None, :]).sum(axis=2) * (around >= 0)
+        donors[ring] = around[np.arange(len(ring)), counts.argmax(axis=1)]
+        beside = neighbours[ring].ravel()
+        ring, depth = np.unique(beside[(beside >= 0) & (donors[beside] < 0)]), depth + 1
+    return donors[:-1], depth
