@@ -2,6 +2,7 @@
 
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,13 @@ import numpy as np
 
 from gbfenics.arrays import Floats
 from gbfenics.case.document import Table
-from gbfenics.case.tables import build, choose, require_known
-from gbfenics.crystal.orientations import euler_orientations, random_orientations, textured_orientations
+from gbfenics.case.tables import as_tables, build, choose, require_known
+from gbfenics.crystal.orientations import (
+    euler_orientations,
+    random_orientations,
+    textured_orientations,
+    turns_about_z,
+)
 from gbfenics.errors import InputError, located, require_count
 from gbfenics.microstructure import generators
 from gbfenics.microstructure.polycrystal import Microstructure
@@ -37,7 +43,10 @@ COMMON_KEYS = ("kind", "scale", "phases")
 FILE_KEYS = ("path", "phase_file", *MESH_OPTIONS)
 
 
-def read_mesh(mesh: Table, orientations: Table | None, folder: Path) -> Microstructure:
+def read_mesh(
+    mesh: Table, orientations: Table | None, folder: Path, materials: object = None
+) -> Microstructure:
+    """`materials` is [material], already checked; an EBSD map is fitted to its lattices."""
     kind = choose("mesh", mesh, "kind", KINDS)
     _check_keys(mesh, orientations)
     with options_spelt(lambda name: f"{'orientations' if name in TABLE_OPTIONS else 'mesh'}.{name}"):
@@ -61,7 +70,32 @@ def read_mesh(mesh: Table, orientations: Table | None, folder: Path) -> Microstr
     with located("mesh."):
         if "phases" in mesh:
             microstructure = microstructure.with_phases(mesh["phases"])
+        if orientations is None:
+            microstructure = _fitted_to_lattices(microstructure, reading, materials)
         return microstructure.scaled(mesh["scale"]) if "scale" in mesh else microstructure
+
+
+def _fitted_to_lattices(grains: Microstructure, reading: Reading, materials: object) -> Microstructure:
+    """Turns a map's hexagonal crystals to their lattice's x axis, and notes a lattice of another kind."""
+    if reading.map is None or reading.phases is None or grains.orientations is None:
+        return grains
+    orientations, notes = grains.orientations.copy(), list(grains.notes)
+    for material in as_tables("material", materials).values():
+        lattice, x_axis = material.get("lattice"), material.get("x_axis", "a")
+        has_it = grains.phases is None or "phase" not in material or grains.phases == material["phase"]
+        for number, phase in reading.map.phases.items():
+            chosen = (reading.phases.phases == number) & has_it
+            if lattice is None or phase.symmetry is None or not np.any(chosen):
+                continue
+            if phase.symmetry != ("hexagonal" if lattice == "hcp" else "cubic"):
+                notes.append(f"Phase {number} of the map is {phase.symmetry}, but its lattice is {lattice}.")
+            elif phase.x_axis not in (None, x_axis):
+                orientations[chosen] @= turns_about_z([-30 if x_axis == "a" else 30])[0]
+                notes.append(
+                    f'The lattice of phase {number} has x_axis = "{x_axis}", so its orientations were turned '
+                    "by 30° about c to suit it."
+                )
+    return replace(grains, orientations=orientations, notes=tuple(notes))
 
 
 def _check_keys(mesh: Table, orientations: Table | None) -> None:

@@ -46,6 +46,17 @@ def interaction_moduli(a: SlipSystems, b: SlipSystems, normal: ArrayLike, *, kin
     return _KINDS[kind](a, unit) @ np.swapaxes(_KINDS[kind](b, unit), -1, -2)
 
 
+def luster_morris(a: SlipSystems, b: SlipSystems) -> Floats:
+    """m′ = |cos ψ cos κ| of systems in pairs, with ψ between their normals and κ between their directions."""
+    return np.abs(np.vecdot(a.normals, b.normals) * np.vecdot(a.directions, b.directions))
+
+
+def transmitted_slip(burgers_a: Floats, burgers_b: Floats) -> Floats:
+    """Of each side's flattened Σ γ N, the part of the smaller that lies along the larger, and so passes."""
+    larger = np.maximum(np.linalg.norm(burgers_a, axis=-1), np.linalg.norm(burgers_b, axis=-1))
+    return np.vecdot(burgers_a, burgers_b).clip(min=0) / np.where(larger > 0, larger, 1)
+
+
 def _unit_normals(normal: ArrayLike) -> Floats:
     refusal = InputError("normal: give three finite components, not all zero")
     try:

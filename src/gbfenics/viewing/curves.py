@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pandas import DataFrame
 
 from gbfenics.errors import require_choice
+from gbfenics.tensors import loaded_component
 from gbfenics.viewing.canvas import literal
 
 # The factor from a tensor component to the engineering strain.
@@ -19,19 +20,13 @@ COMPONENTS = {"xx": 1, "yy": 1, "zz": 1, "xy": 2, "yz": 2, "xz": 2}
 
 def choose_component(history: DataFrame, component: str | None) -> str:
     if component is None:
-        return max(COMPONENTS, key=lambda axes: _work(history, axes))
+        return loaded_component(lambda name: history[name].to_numpy())
     if isinstance(component, str):
         component = component.removeprefix("stress_")
         component *= 2 if component in tuple("xyz") else 1
         component = component[::-1] if component[::-1] in COMPONENTS else component
     require_choice("component", component, COMPONENTS)
     return component
-
-
-def _work(history: DataFrame, axes: str) -> float:
-    """Counted without sign, so that a closed cycle does not cancel."""
-    stress, strain = history[f"stress_{axes}"].to_numpy(), history[f"strain_{axes}"].to_numpy()
-    return COMPONENTS[axes] * float((np.abs(stress[1:]) + np.abs(stress[:-1])) @ np.abs(np.diff(strain)))
 
 
 def curve(ax: Axes, x: ArrayLike, y: ArrayLike, label: str | None, caveat: str, **style: Any) -> Line2D:

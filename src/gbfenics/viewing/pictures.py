@@ -62,34 +62,34 @@ class Picture:
 
 
 def of_grains(grains: pv.UnstructuredGrid, name: str, style: Style) -> Picture:
-    mesh, title = _holding(grains, name), _moment(grains)
+    mesh, title = holding(grains, name), moment(grains)
     if style.warp:
         mesh.points = grains.points + style.warp * grains.point_data["displacement"]
         title += f", displacement × {style.warp:g}"
-    is_flat = _is_flat(grains)
+    flat = is_flat(grains)
     # Grains share no nodes, so the edges of each one's surface also trace the boundaries.
-    return Picture(name, title, mesh, _edges(mesh, None if is_flat else CREASE_DEG), is_flat, style)
+    return Picture(name, title, mesh, _edges(mesh, None if flat else CREASE_DEG), flat, style)
 
 
 def of_boundaries(
     boundaries: pv.UnstructuredGrid, grains: pv.UnstructuredGrid, name: str, style: Style
 ) -> Picture:
-    mesh, is_flat = _holding(boundaries, name), _is_flat(grains)
+    mesh, flat = holding(boundaries, name), is_flat(grains)
     points, numbers = np.unique(grains.points, axis=0, return_inverse=True)
     specimen = pv.UnstructuredGrid({grains.celltypes[0]: numbers.ravel()[corners(grains)]}, points)
-    outlines = _edges(specimen) if is_flat else np.concatenate([_edges(specimen, CREASE_DEG), _edges(mesh)])
-    return Picture(name, _moment(boundaries), mesh, outlines, is_flat, style)
+    outlines = _edges(specimen) if flat else np.concatenate([_edges(specimen, CREASE_DEG), _edges(mesh)])
+    return Picture(name, moment(boundaries), mesh, outlines, flat, style)
 
 
-def _is_flat(grains: pv.UnstructuredGrid) -> bool:
+def is_flat(grains: pv.UnstructuredGrid) -> bool:
     return grains.get_cell(0).dimension == 2
 
 
-def _moment(mesh: pv.UnstructuredGrid) -> str:
+def moment(mesh: pv.UnstructuredGrid) -> str:
     return f"step {mesh.field_data['step'][0]}, time {mesh.field_data['time'][0]:.6g}"
 
 
-def _holding(source: pv.UnstructuredGrid, name: str) -> pv.UnstructuredGrid:
+def holding(source: pv.UnstructuredGrid, name: str) -> pv.UnstructuredGrid:
     values, on_nodes = select(source, name)
     mesh = pv.UnstructuredGrid({source.celltypes[0]: corners(source)}, np.array(source.points))
     (mesh.point_data if on_nodes else mesh.cell_data)["values"] = values
@@ -116,22 +116,20 @@ def draw(ax: Axes, picture: Picture, caveat: str) -> None:
         # Ids may have gaps, so each gets a band of the bar.
         ids, mesh.cell_data["values"] = np.unique(mesh["values"], return_inverse=True)
     values = np.asarray(mesh["values"], dtype=float)
-    colours = _colours(values, ids, picture.style)
+    colours = colour_scale(values, ids, picture.style)
     if picture.is_flat:
         _draw_flat(ax, mesh, picture.outlines, colours)
     else:
         _draw_solid(ax, mesh, picture, colours)
 
     below, above = values.min() < colours.norm.vmin, values.max() > colours.norm.vmax
-    formatter = ScalarFormatter(useOffset=False)
-    formatter.set_powerlimits((-3, 4))
     bar = ax.figure.colorbar(
         colours,
         ax=ax,
         shrink=0.8,
-        format=formatter,
+        format=number_format(),
         extend=("neither", "min", "max", "both")[below + 2 * above],
-        label=TITLES.get(picture.name, picture.name.replace("_deg", " (°)").replace("_", " ")),
+        label=title_of(picture.name),
     )
     # Clear of the top tick's label.
     bar.ax.yaxis.set_offset_position("right")
@@ -146,7 +144,23 @@ def draw(ax: Axes, picture: Picture, caveat: str) -> None:
                 fontsize="small", bbox=box)  # fmt: skip
 
 
-def _colours(values: Floats, ids: NDArray | None, style: Style) -> ScalarMappable:
+def title_of(name: str) -> str:
+    return TITLES.get(name, name.replace("_deg", " (°)").replace("_", " "))
+
+
+def number_format() -> ScalarFormatter:
+    formatter = ScalarFormatter(useOffset=False)
+    formatter.set_powerlimits((-3, 4))
+    return formatter
+
+
+def line_width(segments: Floats, diagonal: float) -> float:
+    """In points; thinner where there are so many boundaries that they would run together."""
+    length = np.linalg.norm(segments[:, 1] - segments[:, 0], axis=1).sum()
+    return float(np.clip(30 * diagonal / length, 1, 4))
+
+
+def colour_scale(values: Floats, ids: NDArray | None, style: Style) -> ScalarMappable:
     if ids is not None:
         palette = matplotlib.colormaps[style.cmap or "tab20"]
         places = np.linspace(0, 1, len(ids)) if style.cmap else np.arange(len(ids)) % palette.N
@@ -168,8 +182,9 @@ def _draw_flat(ax: Axes, mesh: pv.UnstructuredGrid, outlines: Floats, colours: S
     shared: dict[str, Any] = {"cmap": colours.cmap, "norm": colours.norm}
     if cells.shape[1] == 2:
         means = values[cells].mean(axis=1) if on_nodes else values
+        width = line_width(points[cells], mesh.length)
         ax.add_collection(
-            LineCollection(points[cells], array=means, linewidths=4, capstyle="round", **shared)
+            LineCollection(points[cells], array=means, linewidths=width, capstyle="round", **shared)
         )
     elif on_nodes:
         # Filled contours interpolate the values; smooth shading would mix colours that are not on the bar.

@@ -21,13 +21,18 @@ from matplotlib.ticker import MaxNLocator
 
 from gbfenics.errors import InputError
 from gbfenics.storage.files import write_text
-from gbfenics.viewing import curves
+from gbfenics.viewing import curves, surface_maps
 from gbfenics.viewing.rendering import NoOpenGLError
 from gbfenics.viewing.result import Result
 from gbfenics.viewing.snapshot import Snapshot
 
 WORST_BOUNDARIES = 10
 LONGEST_INPUT = 400
+MAP_SIZE = (6.2, 6.0)
+MAPS = {
+    "Slip, and the slip that crosses each boundary": ("accumulated_slip", "transmitted_slip"),
+    "Dislocation density, and each boundary's misorientation": ("dislocation_density", "misorientation_deg"),
+}
 # So that a curve shows through another that lies on it.
 DASHES = ("-", "--", ":", "-.")
 BOUNDARY_COLUMNS = {
@@ -36,6 +41,8 @@ BOUNDARY_COLUMNS = {
     "area": "Area",
     "misorientation_deg": "Misorientation (°)",
     "largest_interaction_modulus": "Largest modulus",
+    "luster_morris": "m′",
+    "transmitted_slip": "Transmitted slip",
     "slip_rate_a": "Slip rate A",
     "slip_rate_b": "Slip rate B",
 }
@@ -75,7 +82,7 @@ def write_report(directories: Sequence[Path]) -> Path:
     page = environment.from_string(template).render(
         runs=runs,
         curves=list(_curves(started)),
-        pictures=[(run, *_pictures(run.result)) for run in started],
+        pictures=[(run, _maps(run.result), *_pictures(run.result)) for run in started],
         boundaries=[(run, _worst_boundaries(run.result)) for run in started],
         boundary_columns=BOUNDARY_COLUMNS,
         convergence=list(_convergence(started)),
@@ -102,8 +109,8 @@ def _colours(count: int) -> list[str]:
     return [to_hex(palette(k)) for k in range(count)]
 
 
-def _image(caption: str, draw: Callable[..., object]) -> _Image:
-    figure, data = Figure(figsize=(4.6, 3.6), layout="constrained"), io.BytesIO()
+def _image(caption: str, draw: Callable[..., object], size: tuple[float, float] = (4.6, 3.6)) -> _Image:
+    figure, data = Figure(figsize=size, layout="constrained"), io.BytesIO()
     draw(ax=figure.add_subplot())
     figure.savefig(data, format="png", dpi=160)
     return _Image(caption, "data:image/png;base64," + base64.b64encode(data.getvalue()).decode())
@@ -189,6 +196,20 @@ def _pictures(result: Result) -> tuple[list[_Image], str]:
     except (NoOpenGLError, InputError) as error:
         return images, f"{error}."
     return images, ""
+
+
+def _maps(result: Result) -> list[_Image]:
+    """Of a 2D specimen, or of the face zmax. `_pictures` reports fields that cannot be read."""
+    try:
+        if result.boundaries.empty or not surface_maps.has_surface(result.fields()):
+            return []
+        return [
+            _image(caption, partial(result.plot_field, field, boundaries=lines), MAP_SIZE)
+            for caption, (field, lines) in MAPS.items()
+            if _has_boundary_field(result, lines)
+        ]
+    except InputError:
+        return []
 
 
 def _has_boundary_field(result: Result, name: str) -> bool:

@@ -156,6 +156,7 @@ class Result:
         limits: Sequence[float] | None = None,
         view: Sequence[float] | None = None,
         warp: float = 0.0,
+        boundaries: str | None = None,
     ) -> Axes:
         """A field on the surface of the specimen, with the grains outlined.
 
@@ -165,11 +166,18 @@ class Result:
             limits: The ends of the colour bar; by default the range of the field over the whole mesh.
             view: In 3D, the direction from the specimen to the eye.
             warp: Moves the nodes by this many times their displacement.
+            boundaries: An array of `boundary_fields` that colours the grain boundaries. A 3D specimen is
+                then drawn as a flat map of its face zmax.
         """
-        from gbfenics.viewing import canvas, pictures
+        from gbfenics.viewing import canvas, pictures, surface_maps
 
         style = pictures.Style(cmap, limits, view, warp)
         grains = self.fields(step)
+        if boundaries is not None:
+            lines = self.boundary_fields(step)
+            with canvas.drawing(ax, save) as ax:
+                surface_maps.draw(ax, grains, name, lines, boundaries, style, self._snapshot.caveat)
+            return ax
         picture = pictures.of_grains(grains, name, style)
         with canvas.drawing(ax, save) as ax:
             pictures.draw(ax, picture, self._snapshot.caveat)

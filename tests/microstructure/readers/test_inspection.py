@@ -83,10 +83,8 @@ def test_box_faces_without_area_are_pointed_out(tmp_path):
 @pytest.mark.parametrize(
     ("name", "content", "fault"),
     [
-        ("a.ang", "1 2 3 4 5\n", "EBSD map"),
-        ("a.txt", "Channel Text File\nPrj\n", "EBSD map"),
-        ("a.txt", "phi1 Phi phi2 x y grainId\n10 20 30 0 0 1\n10 20 30 1 0 1\n", "EBSD map"),
-        ("a.txt", "**Total header lines = 5\n1 1 2\n", "PRISMS voxel grid"),
+        ("a.crc", "1 2 3 4 5\n", "own EBSD format"),
+        ("a.txt", "r_x r_y r_z x y grainId\n0 0 1 0 0 1\n0 0 1 1 0 1\n", "EBSD map"),
         ("a.txt", ("1 " * 20 + "\n") * 4, "PRISMS voxel grid"),
         ("a.tess", "***tess\n **format\n", "neper -M"),
         ("a.msh", gzip.compress(b"$MeshFormat", mtime=0), "compressed"),
@@ -94,7 +92,7 @@ def test_box_faces_without_area_are_pointed_out(tmp_path):
         ("a.msh", "", "is empty"),
         ("a.txt", "10 20 30\n", "is not a mesh"),
     ],
-    ids=range(10),
+    ids=range(8),
 )
 def test_other_files_are_refused_by_name(tmp_path, name, content, fault):
     with pytest.raises(InputError, match=f"{name}: .*{fault}"):

@@ -8,27 +8,21 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from gbfenics.cli import main
 from gbfenics.errors import InputError
 from gbfenics.microstructure.readers import read_microstructure, read_orientations
 from helpers.samples import assert_solvable, noted
 
 FOLDER = os.environ.get("GBFENICS_MICROSTRUCTURES", "")
 FACTS = json.loads(Path(FOLDER, "facts.json").read_text()) if FOLDER else {}
-MESHES = [
-    name
-    for name, facts in FACTS.items()
-    if facts.get("n_cells") and not name.endswith((".txt", ".ang", ".ctf"))
-]
+MESHES = [name for name, facts in FACTS.items() if facts.get("n_cells") and facts["cell_type"] != "point"]
+MAPS = [name for name, facts in FACTS.items() if facts.get("cell_type") == "point"]
 TABLES = [
     name
     for name, facts in FACTS.items()
     if facts.get("orientations_from") == name and not facts.get("n_cells")
 ]
-REFUSED = [
-    name
-    for name, facts in FACTS.items()
-    if name not in MESHES and (facts.get("n_cells") or facts.get("malformed"))
-]
+REFUSED = [name for name, facts in FACTS.items() if name not in MESHES and facts.get("malformed")]
 
 pytestmark = pytest.mark.skipif(not FOLDER, reason="GBFENICS_MICROSTRUCTURES is not set")
 
@@ -38,6 +32,9 @@ def test_meshes(name):
     facts, options = FACTS[name], {}
     if (table := facts["orientations_from"]) not in (None, name):
         options = {"orientations": Path(FOLDER, table), "descriptor": FACTS[table].get("descriptor")}
+    # PRISMS keeps the size in its parameter file.
+    if name.startswith("prisms") and name.endswith(".txt"):
+        options["size"] = facts["bounding_box"][1]
     grains = read_microstructure(Path(FOLDER, name), **options)
     assert_solvable(grains)
     assert (grains.dimension, grains.n_grains) == (facts["dimension"], facts["n_grains"])
@@ -57,6 +54,27 @@ def test_meshes(name):
         ]
 
 
+@pytest.mark.parametrize("name", MAPS)
+def test_maps(name, capsys):
+    facts, code = FACTS[name], main(["inspect", str(Path(FOLDER, name)), "--json"])
+    output = capsys.readouterr()
+    if facts["grid_shape_xy"] is None and facts["n_grains"] is None:
+        assert code == 2 and "scattered" in output.err
+        return
+    found = json.loads(output.out)
+    assert (found["dimension"], found["n_cells"]) == (facts["dimension"], facts["n_cells"])
+    assert sum(grain["n_cells"] for grain in found["grains"]) == facts["n_cells"]
+    np.testing.assert_allclose(found["bounding_box"], facts["bounding_box"])
+    for key in ("grid_shape_xy", "n_indexed", "points_per_phase"):
+        assert found["map"][key] == facts[key]
+    for key, value in facts["first_indexed_point"].items():
+        np.testing.assert_allclose(found["map"]["first_indexed_point"][key], value, atol=1e-6)
+    if facts["n_grains"]:
+        assert found["n_grains"] == facts["n_grains"]
+        for key in ("id", "n_cells", "crystal_to_sample"):
+            np.testing.assert_allclose(found["grains"][0][key], facts["lowest_grain"][key], atol=1e-6)
+
+
 @pytest.mark.parametrize("name", TABLES)
 def test_tables(name):
     facts = FACTS[name]
@@ -68,8 +86,7 @@ def test_tables(name):
 
 @pytest.mark.parametrize("name", REFUSED)
 def test_refusals(name):
-    line = FACTS[name].get("bad_line")
-    with pytest.raises(InputError, match=f"line {line}:" if line else "EBSD map|PRISMS voxel grid"):
+    with pytest.raises(InputError, match=f"line {FACTS[name]['bad_line']}:"):
         read_microstructure(Path(FOLDER, name))
 
 

@@ -5,13 +5,29 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from gbfenics.arrays import Floats
-from gbfenics.crystal.interaction import interaction_moduli
+from gbfenics.crystal.interaction import (
+    interaction_moduli,
+    luster_morris,
+    orientation_tensors,
+    transmitted_slip,
+)
+from gbfenics.crystal.lattices import SlipSystems
 from gbfenics.fem.discrete_potential import Potential
 from gbfenics.parallel import together
 from gbfenics.simulation.recording.grain_data import numbered, sum_by
 from gbfenics.storage.vtk import Piece
 
-QUANTITIES = ("area", "burgers_norm", "boundary_energy", "dissipation", "slip_rate_a", "slip_rate_b")
+QUANTITIES = (
+    "area",
+    "burgers_norm",
+    "boundary_energy",
+    "dissipation",
+    "slip_rate_a",
+    "slip_rate_b",
+    "transmitted_slip",
+)
+# Systems this near to the most active one are tied with it, so that round-off cannot choose among them.
+TIE = 1e-4
 
 
 class BoundaryData:
@@ -42,12 +58,42 @@ class BoundaryData:
                 }
                 rates = np.abs(self._rates).sum(axis=2)[boundaries.patch.cells].mean(axis=1)
                 self._facets["slip_rate_a"], self._facets["slip_rate_b"] = rates.T * self._facets["area"]
+                slips = state.totals[self._potential.unknowns.slip_dofs[boundaries.slip_nodes]]
+                sides = (
+                    slips[boundaries.patch.cells, side] @ orientation_tensors(systems, boundaries.normals)
+                    for side, systems in enumerate(boundaries.systems)
+                )
+                self._facets["transmitted_slip"] = (
+                    transmitted_slip(*sides).mean(axis=1) * self._facets["area"]
+                )
+        self._activities = subdomain.comm.allreduce(self._local_activities())
         local = sum_by(
             subdomain.facet_tags,
             len(subdomain.boundaries),
             np.column_stack([self._facets[name] for name in QUANTITIES]),
         )
         self._sums = dict(zip(QUANTITIES, subdomain.comm.allreduce(local).T, strict=True))
+
+    def _local_activities(self) -> Floats:
+        """The accumulated slip of each system, integrated over each grain."""
+        unknowns, accumulated = self._potential.unknowns, self._potential.state.accumulated
+        sums = np.zeros((len(self._grain_ids), unknowns.n_slips))
+        for phase in self._potential.phases:
+            slips = phase.node_volumes[:, None] * accumulated[unknowns.slip_dofs[phase.slip_nodes]]
+            np.add.at(sums, unknowns.slip_grains[phase.slip_nodes], slips)
+        return sums
+
+    def _most_active(self) -> dict[str, NDArray]:
+        pairs, largest = self._subdomain.boundaries, self._activities.max(axis=1, keepdims=True)
+        grains, chosen = np.arange(len(largest)), (self._activities >= (1 - TIE) * largest).argmax(axis=1)
+        vectors = [table[grains, chosen] for table in self._potential.model.oriented_systems(grains)]
+        factors = luster_morris(*(SlipSystems(*(rows[side] for rows in vectors)) for side in pairs.T))
+        numbers = np.where(largest[:, 0] > 0, chosen + 1, 0)[pairs]
+        return {
+            "system_a": numbers[:, 0],
+            "system_b": numbers[:, 1],
+            "luster_morris": np.where(numbers.all(axis=1), factors, np.nan),
+        }
 
     def total(self, name: str) -> float:
         return float(self._sums[name].sum())
@@ -64,6 +110,8 @@ class BoundaryData:
             **{name: sums[name] / sums["area"] for name in ("burgers_norm", "slip_rate_a", "slip_rate_b")},
             "energy": sums["boundary_energy"],
             "dissipation": sums["dissipation"],
+            "transmitted_slip": sums["transmitted_slip"] / sums["area"],
+            **self._most_active(),
         }
 
     def piece(self) -> Piece | None:
@@ -83,6 +131,7 @@ class BoundaryData:
             "misorientation_deg": boundaries.misorientation_deg,
             "burgers_norm": self._facets["burgers_norm"] / self._facets["area"],
             "dissipation": self._facets["dissipation"] / self._facets["area"],
+            "transmitted_slip": self._facets["transmitted_slip"] / self._facets["area"],
         }
         points = self._subdomain.coordinates(
             self._potential.unknowns.slip_vertices[boundaries.slip_nodes[:, 0]]

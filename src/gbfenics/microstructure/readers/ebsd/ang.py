@@ -25,7 +25,7 @@ def read_ang(text: str) -> Scan:
     header = text[:start]
     phases = _phases(header)
     body = Body(text, start)
-    if not all(is_number(cell) or is_missing(cell) for cell in body.first[: PHASE + 1]):
+    if not all(is_number(cell) or is_missing(cell) for cell in body.first[PHASE : PHASE + 1]):
         body = Body(header + _with_phase_numbers(text[start:], phases), start)
     width = len(body.first)
     columns = body.columns(width, [k for k in (0, 1, 2, 3, 4, CONFIDENCE, PHASE) if k < width])
@@ -59,10 +59,11 @@ def _first_point(text: str) -> int:
             in_brackets = re.search(r"\[[0-9. ]+$", bare) is not None
         elif in_brackets:
             in_brackets = "]" not in bare
-        elif (cells := cells_of(line)) and (is_number(cells[0]) or cells[0].lower() == "nan"):
-            if len(cells) >= 5:
+        elif cells := cells_of(line):
+            count = sum(is_number(cell) or cell.lower() == "nan" for cell in cells)
+            if len(cells) >= 5 and 2 * count > len(cells):
                 return start
-            if len(cells) > 1 and all(map(is_number, cells)):
+            if count == len(cells) > 1:
                 number = text.count("\n", 0, start) + 1
                 raise InputError(f"line {number}: a point needs three angles, x and y; mend the row")
     raise InputError("holds no rows of three angles, x and y; check that the map was copied whole")

@@ -25,11 +25,12 @@ def stored_quaternions(scan: Scan, rows: Integers, unit: str | None, notes: list
     angles = scan.angles[rows]
     largest = np.abs(angles).max(axis=1)
     seems = "deg" if (largest > FULL_TURN).mean() > 0.1 else "rad"
+    # Small angles in round numbers are those of a map that was made up, in degrees.
     if unit is None and scan.unit not in (None, seems) and (seems == "deg" or (angles % 0.25).any()):
-        doubt = f"the angles should be in {_UNITS[str(scan.unit)]}, but look like {_UNITS[seems]}"
-        if seems == "deg":
-            raise InputError(f'{doubt}; give angle_unit = "deg" if they are')
-        notes.append(f'{doubt.capitalize()}. If they are, give angle_unit = "rad".')
+        raise InputError(
+            f"the angles should be in {_UNITS[str(scan.unit)]}, but look like {_UNITS[seems]}; give "
+            'angle_unit, "deg" or "rad"'
+        )
     chosen = unit or scan.unit or seems
     # Some writers let an angle run on into a second turn.
     if (wrong := largest > (720 if chosen == "deg" else 2 * FULL_TURN)).any():
@@ -70,8 +71,8 @@ def phases_in_use(scan: Scan, rows: Integers, settings: MapSettings) -> dict[int
         if scan.phases and number not in scan.phases and not given:
             row = int(rows[(scan.point_phases[rows] == number).argmax()])
             raise InputError(
-                f"{scan.place(row)}: phase {number} is not among those of the header, {listed(list(scan.phases))}; "
-                "mend the file, or give symmetry"
+                f"{scan.place(row)}: phase {number} is not among those of the header, "
+                f"{listed(list(scan.phases))}; mend the file, or give symmetry"
             )
         phase = scan.phases.get(number, Phase())
         phases[number] = replace(phase, symmetry=given[position]) if given else phase

@@ -36,7 +36,10 @@ def reconstruct(scan: Scan, settings: MapSettings) -> Reading:
     stored = conventions.stored_quaternions(scan, rows, settings.angle_unit, notes)
     first = {"row": int(rows[0]), "xy": scan.positions[rows[0]].tolist()}
     first["crystal_to_sample"] = matrices_of(stored[0]).tolist()
-    crystals = Crystals(conventions.in_map_frame(stored, settings.frame, notes), scan.point_phases[rows], {})
+    frame = settings.frame or scan.frame
+    if scan.frame is not None:
+        notes.append(f'The file records the frame "{scan.frame}".')
+    crystals = Crystals(conventions.in_map_frame(stored, frame, notes), scan.point_phases[rows], {})
     file_ids = _file_ids(scan, rows, settings, notes)
     phases = _phases(scan, rows, crystals, file_ids, settings, notes)
     ids, found = _grains(grid, site_points, crystals, file_ids, settings, notes)
@@ -45,15 +48,15 @@ def reconstruct(scan: Scan, settings: MapSettings) -> Reading:
     means, scatter = crystals.means(site_points[own], found.grains[own])
     grain_phases = _grain_phases(ids, found.grains[own], crystals.phases[site_points[own]])
     facts = _facts(scan, kept, grid, phases, found) | {"first_indexed_point": first}
-    facts["frame"] = settings.frame or "as_stored"
+    facts["frame"] = frame or "as_stored"
     notes += [*_filling_notes(facts, found), _scatter_note(scatter)]
 
     image, site_grains = meshing.coarsened(grid, found.grains, settings.coarsen or 1)
     left = np.flatnonzero(np.bincount(image.ravel()))
     if (settings.coarsen or 1) > 1:
         notes.append(
-            f"Coarsened by {settings.coarsen} to {image.shape[0]} × {image.shape[1]} cells, each with the grain "
-            f"that covers most of it; {len(ids) - len(left):,} of {len(ids):,} grains vanished."
+            f"Coarsened by {settings.coarsen} to {image.shape[0]} × {image.shape[1]} cells, each with the "
+            f"grain that covers most of it; {len(ids) - len(left):,} of {len(ids):,} grains vanished."
         )
     elif grid.staggered_axis is not None:
         notes.append("Each point of the hexagonal grid is solved as two rectangles, like a brick in a wall.")
@@ -143,8 +146,8 @@ def _phases(
         if phase.symmetry is None:
             if ids is None:
                 raise InputError(
-                    f"the file states no known symmetry for phase {number}, and grains cannot be found without "
-                    'it; give symmetry, such as "cubic" or "hexagonal"'
+                    f"the file states no known symmetry for phase {number}, and grains cannot be found "
+                    'without it; give symmetry, such as "cubic" or "hexagonal"'
                 )
             chosen = crystals.phases == number
             symmetry, crystals.groups[number] = conventions.symmetry_shown_by(
@@ -216,16 +219,18 @@ def _facts(
 
 
 def _filling_notes(facts: dict[str, Any], found: Segmentation) -> list[str]:
+    if found.is_own.all():
+        return ["Every point is indexed and in a grain, so none was filled."]
     missing = f", {facts['n_missing']:,} places of the grid without a point," * bool(facts["n_missing"])
     notes = [
         f"{facts['n_unindexed']:,} unindexed points{missing} and {facts['n_absorbed']:,} points of "
-        f"{found.n_specks:,} specks were filled from their neighbours: {100 * (1 - found.is_own.mean()):.3g} % "
-        "of the map."
+        f"{found.n_specks:,} specks were filled from their neighbours: "
+        f"{100 * (1 - found.is_own.mean()):.3g} % of the map."
     ]
     if found.depth > DEEP_HOLE:
         notes.append(
-            f"Some filled points lie {found.depth} steps from a grain, so the boundaries there are guesses. If "
-            "that is a pore or the specimen's edge, crop it away."
+            f"Some filled points lie {found.depth} steps from a grain, so the boundaries there are guesses. "
+            "If that is a pore or the specimen's edge, crop it away."
         )
     return notes
 

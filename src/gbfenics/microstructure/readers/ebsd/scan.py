@@ -24,6 +24,7 @@ class Scan:
         x_axis: Where the format lays the x axis of hexagonal crystals.
         place: Names a row in the file.
         announced_rows: The number of grid rows, if the header has it.
+        frame: One of `FRAMES`, if the file records it.
     """
 
     format: str
@@ -38,6 +39,7 @@ class Scan:
     x_axis: str | None = None
     grain_ids: Integers | None = None
     announced_rows: int | None = None
+    frame: str | None = None
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:

@@ -149,7 +149,9 @@ def _edax(data: _Group) -> Scan:
     if data.get("CI") is not None:
         indexed &= ~(data.column("CI", len(angles)) < 0)
     columns = positions, angles, indexed, stored, point_phases
-    return _scan(data, "EDAX", kept, *columns, unit="rad", phases=phases, x_axis="a")
+    setting = data.number("../Header/Coordinate System/ID")
+    frame = f"edax_{setting:.0f}" if setting in (1, 2, 3, 4) else None
+    return _scan(data, "EDAX", kept, *columns, unit="rad", phases=phases, x_axis="a", frame=frame)
 
 
 def _bruker(data: _Group) -> Scan:

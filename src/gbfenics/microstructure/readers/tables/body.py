@@ -19,8 +19,8 @@ EBSD = (
     "y, phi1, Phi and phi2"
 )
 PRISMS = (
-    "is a bare grid of ids, which does not fix its shape; if it is a PRISMS voxel grid, add a first line such "
-    "as **3D Volume has dimensions [20 x 20 x 22] voxels, or else save it with numpy.save, indexed [x, y, z]"
+    "is a bare grid of ids, which does not fix its shape; if it is a PRISMS voxel grid, add a first line "
+    "such as **3D Volume has dimensions [20 x 20 x 22] voxels, or save it with numpy.save, indexed [x, y, z]"
 )
 _VPSC = {"b": "bunge_deg", "k": "kocks_deg", "r": "roe_deg"}
 # Numbers, damaged ones, and what programs write in place of one; but no dates or times.

@@ -1,0 +1,103 @@
+"""A field on the mapped surface, under grain boundaries that are coloured by another."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyvista as pv
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.patheffects import Normal, Stroke
+
+from gbfenics.errors import InputError, located
+from gbfenics.viewing import pictures
+from gbfenics.viewing.meshes import corners
+
+# The field stays pale, so that the boundaries stand out.
+FIELD_COLOURS, BOUNDARY_COLOURS = "Blues", "inferno_r"
+_FLATNESS = 1e-6
+
+
+def has_surface(grains: pv.UnstructuredGrid) -> bool:
+    """Whether the specimen is 2D, or has a flat face at zmax."""
+    if pictures.is_flat(grains):
+        return True
+    z = grains.points[:, 2]
+    return bool(((z >= z.max() - _FLATNESS * np.ptp(z))[corners(grains)].sum(axis=1) >= 3).any())
+
+
+def draw(
+    ax: Axes,
+    grains: pv.UnstructuredGrid,
+    name: str,
+    boundaries: pv.UnstructuredGrid,
+    boundary_name: str,
+    style: pictures.Style,
+    caveat: str,
+) -> None:
+    if style.warp or style.view is not None:
+        raise InputError(
+            "boundaries: they are drawn on the flat, undeformed surface; leave out view and warp"
+        )
+    if not has_surface(grains):
+        raise InputError("boundaries: the specimen has no flat face at zmax to map; use plot_boundaries")
+    field, title = pictures.holding(grains, name), pictures.moment(grains)
+    with located("boundaries: "):
+        lines = pictures.holding(boundaries, boundary_name)
+    cells = corners(lines)
+    values = np.asarray(lines["values"], dtype=float)
+    if not pictures.is_flat(grains):
+        z = grains.points[:, 2]
+        level = z.max() - _FLATNESS * np.ptp(z)
+        field, title = _top(field, level), f"{title}, at z = {z.max():.6g}"
+        on_top = lines.points[cells, 2] >= level
+        kept = on_top.sum(axis=1) == 2
+        values = values if "values" in lines.point_data else values[kept]
+        cells = cells[kept][on_top[kept]].reshape(-1, 2)
+    values = values[cells].mean(axis=1) if "values" in lines.point_data else values
+
+    signed = field["values"].min() < 0
+    style = replace(style, cmap=style.cmap or (None if signed else FIELD_COLOURS))
+    pictures.draw(ax, pictures.Picture(name, title, field, np.empty((0, 2, 3)), True, style), caveat)
+    if not len(cells):
+        return
+    segments = np.array(lines.points)[cells][..., :2]
+    colours = pictures.colour_scale(values, None, pictures.Style(BOUNDARY_COLOURS))
+    width = pictures.line_width(segments, field.length) / 2
+    # Outlined, so that the palest boundaries show too.
+    for effect in (Stroke(linewidth=width + 0.7, foreground="0.35"), Normal()):
+        ax.add_collection(
+            LineCollection(
+                list(segments),
+                colors=colours.to_rgba(values),
+                linewidths=width,
+                capstyle="round",
+                path_effects=[effect],
+            )
+        )
+    ax.figure.colorbar(
+        colours,
+        ax=ax,
+        location="bottom",
+        shrink=0.8,
+        aspect=30,
+        format=pictures.number_format(),
+        label=f"boundaries: {pictures.title_of(boundary_name)}",
+    )
+
+
+def _top(mesh: pv.UnstructuredGrid, level: float) -> pv.UnstructuredGrid:
+    """The faces above `level`, with their values."""
+    on_top = mesh.points[corners(mesh), 2] >= level
+    count = 3 if on_top.shape[1] == 4 else 4
+    kept = on_top.sum(axis=1) == count
+    faces = corners(mesh)[kept][on_top[kept]].reshape(-1, count)
+    offsets = mesh.points[faces] - mesh.points[faces].mean(axis=1, keepdims=True)
+    faces = np.take_along_axis(faces, np.arctan2(offsets[..., 1], offsets[..., 0]).argsort(axis=1), axis=1)
+    nodes, numbers = np.unique(faces, return_inverse=True)
+    kind = pv.CellType.TRIANGLE if count == 3 else pv.CellType.QUAD
+    top = pv.UnstructuredGrid({kind: numbers.reshape(faces.shape)}, np.array(mesh.points[nodes]))
+    if "values" in mesh.point_data:
+        top.point_data["values"] = mesh["values"][nodes]
+    else:
+        top.cell_data["values"] = mesh["values"][kept]
+    return top

@@ -1,0 +1,221 @@
+"""The dialects of the text formats, the layouts of HDF5 files, and damage to either."""
+
+import re
+from dataclasses import replace
+
+import h5py
+import numpy as np
+import pytest
+
+from gbfenics.errors import InputError
+from gbfenics.microstructure.readers import read_microstructure, read_orientations
+from helpers.maps import STEP, ang_text, assert_same_grains, ctf_text, known_map, table_text
+from helpers.samples import noted, write
+
+SCAN = known_map(("hexagonal", "cubic"))
+ANG, CTF, TABLE = ang_text(SCAN), ctf_text(SCAN), table_text(SCAN)
+
+
+def with_rows(text, change):
+    """Changes the cells of each point."""
+    lines = text.splitlines()
+    count = len(SCAN.xy)
+    return "\n".join([*lines[:-count], *(" ".join(change(line.split())) for line in lines[-count:])])
+
+
+def in_table_with_names(cells):
+    return [*cells[:3], ("notIndexed", "Alpha", "Beta")[int(cells[3])], *cells[4:]]
+
+
+DIALECTS = {
+    "decimal commas.ctf": CTF.replace(".", ",").replace("\n", "\r\n"),
+    "blanks.ctf": CTF.replace("\t", "  "),
+    "fewer columns.ctf": CTF.replace("\t0.5\t100\t0\n", "\n"),
+    "utf-16.ctf": CTF.encode("utf-16"),
+    "ctf by content.txt": CTF,
+    "decimal commas.ang": ANG.replace(".", ","),
+    "spilt header.ang": ANG.replace("#\n", "# NROWS: [ 0 1 2\n 3 4 5 6 7 8\n 9 10]\n", 1),
+    "point groups.ang": ANG.replace("Symmetry 43", "Symmetry m-3m").replace("Symmetry 62", "Symmetry 6/mmm"),
+    "named phases.ang": with_rows(ANG, lambda c: [*c[:7], ("0", "Ti", "Iron (Alpha)")[int(c[7])], *c[8:]]),
+    "fit before phase.ang": with_rows(ANG, lambda c: [*c[:7], "0.731", c[7]]),
+    "absurd column.ang": with_rows(ANG, lambda c: [*c, "1.#QNAN0", "4e29"]),
+    "backwards.ang": "\n".join(
+        ANG.splitlines()[: -len(SCAN.xy)] + ANG.splitlines()[: -len(SCAN.xy) - 1 : -1]
+    ),
+    "spreadsheet.csv": "My map\n\n"
+    + TABLE.replace(" ", ";").replace(".", ",").replace("nan", "")
+    + ";;;;;;\n",
+    "quoted.csv": re.sub(r"([^ \n]+)", r'"\1"', TABLE).replace(" ", ",").replace(".", ","),
+    "named phases.txt": with_rows(TABLE, in_table_with_names),
+    "radians.txt": with_rows(TABLE, lambda c: [*(str(np.radians(float(a))) for a in c[:3]), *c[3:]]),
+    "other names.txt": TABLE.replace("phi1 Phi phi2 phase x y", "Euler 1 Euler 2 Euler 3 Phase X(µm) Y(µm)"),
+    "indexed only.txt": re.sub(r"nan.*\n", "", TABLE),
+}
+
+
+@pytest.mark.parametrize("name", DIALECTS)
+def test_dialects(tmp_path, name):
+    assert_same_grains(read_microstructure(write(tmp_path, name, DIALECTS[name])), SCAN)
+
+
+def test_positions_that_are_rounded_or_jitter(tmp_path):
+    jitter = np.random.default_rng(0).normal(0, 1e-3, SCAN.xy.shape)
+    for xy in (SCAN.xy * 0.00384, SCAN.xy + jitter):
+        found = read_microstructure(write(tmp_path, "a.ang", ang_text(replace(SCAN, xy=xy))))
+        assert_same_grains(found, replace(SCAN, xy=xy))
+
+
+def test_angles_in_the_other_unit(tmp_path):
+    degrees = write(
+        tmp_path, "a.ang", with_rows(ANG, lambda c: [*(str(np.degrees(float(a))) for a in c[:3]), *c[3:]])
+    )
+    with pytest.raises(InputError, match="look like degrees; give angle_unit"):
+        read_microstructure(degrees)
+    assert_same_grains(read_microstructure(degrees, angle_unit="deg"), SCAN)
+    radians = write(tmp_path, "a.ctf", ctf_text(replace(SCAN, radians=np.radians(SCAN.radians))))
+    with pytest.raises(InputError, match="look like radians; give angle_unit"):
+        read_microstructure(radians)
+    assert_same_grains(read_microstructure(radians, angle_unit="rad"), SCAN)
+
+
+def with_line(text, number, change):
+    lines = text.split("\n")
+    lines[number - 1] = change(lines[number - 1])
+    return "\n".join(lines)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "fault"),
+    [
+        ("a.ang", with_line(ANG, 20, lambda line: line.replace(" 90.0", "")), "line 20: expected 10 cells"),
+        ("a.ang", with_line(ANG, 20, lambda line: "x" + line.strip()), "line 20: 'x.*' is not a number"),
+        ("a.ang", with_line(ANG, 12, lambda line: "x" + line.strip()), "line 12: 'x.*' is not a number"),
+        ("a.ang", ANG.replace("Symmetry 43", "Symmetry 99"), "no known symmetry for phase 2"),
+        ("a.ang", ANG[: ANG.rindex("#")], "holds no rows"),
+        ("a.ctf", with_line(CTF, 20, lambda line: "7" + line[1:]), "line 20: phase 7 is not among"),
+        (
+            "a.ctf",
+            with_line(CTF, 20, lambda line: "1\t6.5\t0\t8\t0\t1e9\t0\t0\t0\t0\t0"),
+            "line 20: the angles",
+        ),
+        ("a.ctf", "\n".join(CTF.split("\n")[:500]), "line 500: the map ends in mid-row"),
+        ("a.ctf", CTF[: CTF.index("BS") + 3], "holds no points"),
+        ("a.ctf", CTF.replace("Euler2", "Tilt"), "names the columns"),
+        ("a.txt", with_line(TABLE, 9, lambda line: "1 2 3 1 nan 0 10"), "line 9: the point has no finite x"),
+        ("a.txt", with_line(TABLE, 9, lambda line: line + ".5"), "line 9: the grain id .* not a whole"),
+        ("a.osc", "binary", "export the map as .ang"),
+    ],
+    ids=range(13),
+)
+def test_damage_is_named(tmp_path, name, text, fault):
+    with pytest.raises(InputError, match=f"{name}: .*{fault}"):
+        read_microstructure(write(tmp_path, name, text))
+
+
+def test_missing_rows_are_noted(tmp_path):
+    found = read_microstructure(write(tmp_path, "a.ctf", CTF.replace("YCells\t30", "YCells\t40")))
+    assert noted(found, "announces 40 rows of points, but there are 30")
+
+
+def test_a_table_of_grains_with_their_centres_is_no_map(tmp_path):
+    path = write(tmp_path, "a.txt", "grainId x y phi1 Phi phi2\n1 0 0 10 20 30\n2 1 0 40 50 60\n")
+    assert len(read_orientations(path)) == 2
+    with pytest.raises(InputError, match="is not a mesh"):
+        read_microstructure(path)
+
+
+def oxford():
+    arrays = {"Data/Euler": SCAN.radians, "Data/Phase": SCAN.phase_column[:, None], "Header/X Cells": [36]}
+    arrays |= {"Header/X Step": [STEP], "Header/Y Step": [STEP]}
+    arrays |= {"Header/Phases/1/Laue Group": [9], "Header/Phases/2/Laue Group": [11]}
+    return {f"1/EBSD/{name}": values for name, values in arrays.items()}
+
+
+def edax():
+    columns = [*SCAN.radians.T, *SCAN.xy.T, SCAN.phases[SCAN.grains], np.where(SCAN.indexed, 0.5, -1)]
+    names = ("Phi1", "Phi", "Phi2", "X Position", "Y Position", "Phase", "CI")
+    arrays = {
+        f"Data/{name}": np.append(column, -1111111) for name, column in zip(names, columns, strict=True)
+    }
+    arrays["Data/Phase"][-1] = 0
+    arrays |= {"Header/Phase/1/Symmetry": [62], "Header/Phase/2/Laue Group": [b"Cubic (Oh) [m3m]"]}
+    return {f"Scan 1/EBSD/{name}": values for name, values in arrays.items()}
+
+
+def bruker():
+    columns = [*np.degrees(SCAN.radians).T, SCAN.phase_column, *(SCAN.xy.T / STEP + 7)]
+    names = ("Data/phi1", "Data/PHI", "Data/phi2", "Data/Phase", "SEM/IX", "SEM/IY")
+    arrays = {name: column[::-1] for name, column in zip(names, columns, strict=True)}
+    arrays |= {
+        "Header/XSTEP": STEP,
+        "Header/YSTEP": STEP,
+        "Header/Phases/1/IT": 194,
+        "Header/Phases/2/IT": 229,
+    }
+    return {f"Scan 0/EBSD/{name}": values for name, values in arrays.items()}
+
+
+def orix():
+    columns = [
+        *SCAN.radians.T,
+        *SCAN.xy.T,
+        np.where(SCAN.indexed, SCAN.phase_column, -1),
+        SCAN.indexed | True,
+    ]
+    names = ("phi1", "Phi", "phi2", "x", "y", "phase_id", "is_in_data")
+    arrays = {f"data/{name}": column for name, column in zip(names, columns, strict=True)}
+    arrays |= {"header/phases/1/point_group": [b"6/mmm"], "header/phases/2/point_group": [b"m-3m"]}
+    return {f"crystal_map/{name}": values for name, values in arrays.items()}
+
+
+def saved(folder, arrays):
+    with h5py.File(path := folder / "a.h5", "w") as file:
+        file.update(arrays)
+    return path
+
+
+@pytest.mark.parametrize("layout", [oxford, edax, bruker, orix])
+def test_hdf5_layouts(tmp_path, layout):
+    assert_same_grains(read_microstructure(saved(tmp_path, layout())), SCAN)
+    for lost in layout():
+        try:
+            found = read_microstructure(saved(tmp_path, {k: v for k, v in layout().items() if k != lost}))
+        except InputError as error:
+            assert "a.h5: " in str(error)
+        else:
+            assert found.n_grains == 12
+
+
+def test_an_edax_file_records_its_frame(tmp_path):
+    path = saved(tmp_path, edax() | {"Scan 1/EBSD/Header/Coordinate System/ID": [2]})
+    assert_same_grains(read_microstructure(path), SCAN, lambda matrices: -matrices[:, [1, 0, 2]])
+    assert_same_grains(read_microstructure(path, frame="as_stored"), SCAN)
+
+
+def test_one_of_several_maps_is_chosen(tmp_path):
+    path = saved(tmp_path, edax() | bruker())
+    with pytest.raises(InputError, match="give orientation_array, one of: Scan 0/EBSD/Data, Scan 1"):
+        read_microstructure(path)
+    assert noted(read_microstructure(path, orientation_array="Scan 0/EBSD/Data"), "not used: Scan 1")
+    cleaned = {
+        "1/Data Processing/Data/Euler": SCAN.radians,
+        "1/Data Processing/Data/Phase": SCAN.phases[SCAN.grains],
+    }
+    path = saved(tmp_path, oxford() | cleaned)
+    assert noted(read_microstructure(path), f"{(~SCAN.indexed).sum()} unindexed")
+    assert noted(read_microstructure(path, orientation_array="Data Processing/Data"), "none was filled")
+
+
+@pytest.mark.parametrize(("name", "text"), [("a.ang", ANG), ("a.ctf", CTF), ("a.txt", TABLE)], ids=range(3))
+def test_random_damage_gives_a_map_or_an_input_error(tmp_path, name, text):
+    random, outcomes = np.random.default_rng(3), set()
+    text = "\n".join(text.split("\n")[: -len(SCAN.xy) + 4 * 36 - 1])
+    for _ in range(60):
+        at = int(random.integers(len(text)) * random.choice([0.03, 1]))
+        insert = random.choice(["", "\n", "-", "9" * 20, "e99", "nan", "inf", ";", ",", '"', "#", "\t"])
+        try:
+            read_microstructure(write(tmp_path, name, text[:at] + insert + text[at + random.integers(4) :]))
+            outcomes.add("read")
+        except InputError:
+            outcomes.add("refused")
+    assert outcomes == {"read", "refused"}
