@@ -6,7 +6,6 @@ import numpy as np
 import pyvista as pv
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.patheffects import Normal, Stroke
 
 from gbfenics.errors import InputError, located
 from gbfenics.viewing import pictures
@@ -64,15 +63,9 @@ def draw(
     colours = pictures.colour_scale(values, None, pictures.Style(BOUNDARY_COLOURS))
     width = pictures.line_width(segments, field.length) / 2
     # Outlined, so that the palest boundaries show too.
-    for effect in (Stroke(linewidth=width + 0.7, foreground="0.35"), Normal()):
+    for colour, margin in (("0.35", 0.7), (colours.to_rgba(values), 0)):
         ax.add_collection(
-            LineCollection(
-                list(segments),
-                colors=colours.to_rgba(values),
-                linewidths=width,
-                capstyle="round",
-                path_effects=[effect],
-            )
+            LineCollection(list(segments), colors=colour, linewidths=width + margin, capstyle="round")
         )
     ax.figure.colorbar(
         colours,

@@ -1,6 +1,7 @@
 """Oxford's Channel text file, which Bruker, NanoMegas and MTEX write too."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 
@@ -63,13 +64,14 @@ def _setting(header: str, key: str) -> float:
 
 def _phase(fields: tuple[str, ...]) -> Phase:
     constants, rest = numbers_in(" ".join(fields[:6])), fields[6]
-    # A name may hold blanks and numbers, so tabs come first.
-    pattern = (
-        r"([^\t]*)\t+ *([0-9]+)[\t ]*([0-9]*)"
-        if "\t" in rest.strip()
-        else r"(.*?)[ ;,]+([0-9]+)\b[ ;,]*([0-9]*)"
+    is_tabbed = "\t" in rest.strip()
+    name, *cells = (
+        cell.strip(' "') for cell in (rest.split("\t") if is_tabbed else re.split("[ ;,]+", rest.strip()))
     )
-    if (found := re.match(pattern, rest)) is None:
-        return Phase(rest.strip(), None, tuple(constants[:3]))
-    symmetry = from_laue_number(float(found[2])) or from_space_group(float(found[3] or 0))
-    return Phase(found[1].strip(' "'), with_unique_axis(symmetry, constants[3:]), tuple(constants[:3]))
+    numbers = [float(cell) if cell.isdecimal() else -1 for cell in [*cells, "", ""]]
+    # Without tabs a name may run on, so the Laue class is the number that the space group after it confirms.
+    pairs = [(from_laue_number(a), from_space_group(b)) for a, b in pairwise(numbers)]
+    fitting = [k for k, (laue, group) in enumerate(pairs) if laue and group in (laue, None)]
+    at = 0 if is_tabbed else next(iter(fitting), 0)
+    symmetry = with_unique_axis(pairs[at][0] or pairs[at][1], constants[3:])
+    return Phase(" ".join([name, *cells[:at]]), symmetry, tuple(constants[:3]))

@@ -42,10 +42,9 @@ class Grid:
 
     @property
     def box(self) -> Floats:
-        """Around the areas that the points stand for."""
-        margin = self.spacing * self.lines_in_a_step / 2
-        last = self.origin + self.spacing * np.subtract(self.sites.shape, 1)
-        return np.array([self.origin - margin, last + margin])
+        """Around the rectangles that are centred on the crossings."""
+        low = self.origin - self.spacing / 2
+        return np.array([low, low + self.spacing * self.sites.shape])
 
     @cached_property
     def neighbours(self) -> Integers:
@@ -59,16 +58,20 @@ class Grid:
         is_site = self.sites.T >= 0
         return np.column_stack([padded[2 + j : 2 + j + ny, 2 + i : 2 + i + nx][is_site] for i, j in offsets])
 
-    @cached_property
-    def pixels(self) -> Integers:
-        """The site of each rectangle that fills `box`. A hexagonal site has two, like a brick in a wall."""
+    def pixels(self, site_grains: Integers) -> Integers:
+        """The site that a rectangle around each crossing stands for.
+
+        Between two hexagonal sites of different grains, the rows on either side decide. The nearest site
+        would make a straight boundary zigzag, and so look longer than it is.
+        """
         if self.staggered_axis is None:
             return self.sites
-        rows = np.pad(np.moveaxis(self.sites, self.staggered_axis, 0), [(1, 1), (0, 0)], constant_values=-1)
-        halves = np.maximum(rows[:-1], rows[1:])
-        for end, inner in ((0, 1), (-1, -2)):
-            halves[end] = np.where(halves[end] < 0, halves[inner], halves[end])
-        return np.moveaxis(halves, 0, self.staggered_axis)
+        padded = np.pad(np.moveaxis(self.sites, self.staggered_axis, 0), 1, mode="reflect")
+        own, before, after = padded[1:-1, 1:-1], padded[:-2, 1:-1], padded[2:, 1:-1]
+        beside = site_grains[[padded[1:-1, :-2], padded[1:-1, 2:]]]
+        votes_before, votes_after = ((beside == site_grains[sites]).sum(axis=0) for sites in (before, after))
+        chosen = np.where(own >= 0, own, np.where(votes_after > votes_before, after, before))
+        return np.moveaxis(chosen, 0, self.staggered_axis)
 
 
 def find_grid(positions: Floats, place: Place) -> Grid:

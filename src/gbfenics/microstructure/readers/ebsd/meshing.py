@@ -10,14 +10,13 @@ from gbfenics.microstructure.readers.ebsd.grid import Grid
 from gbfenics.microstructure.readers.ebsd.settings import MapSettings
 
 
-def coarsened(grid: Grid, site_grains: Integers, factor: int) -> tuple[Integers, Integers]:
-    """The grain that covers most of each cell of about `factor` steps, and then the grain at each site.
+def coarsened(grid: Grid, image: Integers, factor: int) -> tuple[Integers, Integers]:
+    """The grain that covers most of each cell of about `factor` steps, and that of each pixel's cell.
 
     The cells share the whole box evenly, so that it keeps its size.
     """
-    image = site_grains[grid.pixels]
     if factor == 1:
-        return image, site_grains
+        return image, image
     steps = np.divide(image.shape, grid.lines_in_a_step)
     if factor > steps.min():
         raise InputError(
@@ -28,11 +27,14 @@ def coarsened(grid: Grid, site_grains: Integers, factor: int) -> tuple[Integers,
     cells, n_grains = np.add.outer(i * shape[1], j), image.max() + 1
     pairs, counts = np.unique(cells * n_grains + image, return_counts=True)
     pair_cells, pair_grains = np.divmod(pairs, n_grains)
-    order = np.lexsort((-counts, pair_cells))
+    # A tie goes to the grain at the centre. Going by id would let the first grains grow.
+    centres = (
+        ((np.arange(m) + 0.5) * n / m).astype(np.int64) for n, m in zip(image.shape, shape, strict=True)
+    )
+    is_central = image[np.ix_(*centres)].ravel()[pair_cells] == pair_grains
+    order = np.lexsort((~is_central, -counts, pair_cells))
     winners = pair_grains[order[np.searchsorted(pair_cells, np.arange(shape.prod()))]]
-    coarse_sites = np.empty_like(site_grains)
-    coarse_sites[grid.pixels] = winners[cells]
-    return winners.reshape(shape), coarse_sites
+    return winners.reshape(shape), winners[cells]
 
 
 def meshed(grid: Grid, image: Integers, settings: MapSettings, notes: list[str]) -> Microstructure:

@@ -51,7 +51,8 @@ def reconstruct(scan: Scan, settings: MapSettings) -> Reading:
     facts["frame"] = frame or "as_stored"
     notes += [*_filling_notes(facts, found), _scatter_note(scatter)]
 
-    image, site_grains = meshing.coarsened(grid, found.grains, settings.coarsen or 1)
+    pixels = grid.pixels(found.grains)
+    image, pixel_grains = meshing.coarsened(grid, found.grains[pixels], settings.coarsen or 1)
     left = np.flatnonzero(np.bincount(image.ravel()))
     if (settings.coarsen or 1) > 1:
         notes.append(
@@ -59,7 +60,7 @@ def reconstruct(scan: Scan, settings: MapSettings) -> Reading:
             f"grain that covers most of it; {len(ids) - len(left):,} of {len(ids):,} grains vanished."
         )
     elif grid.staggered_axis is not None:
-        notes.append("Each point of the hexagonal grid is solved as two rectangles, like a brick in a wall.")
+        notes.append("The hexagonal grid is solved as rectangles, one at each point and one between two.")
     microstructure = meshing.meshed(grid, ids[image], settings, notes)
     positions = scan.positions[kept]
     box = np.array([positions.min(axis=0), positions.max(axis=0)])
@@ -69,7 +70,7 @@ def reconstruct(scan: Scan, settings: MapSettings) -> Reading:
         f"{scan.format}, on a {facts['grid']} grid",
         microstructure,
         {"point": len(kept)},
-        ids[site_grains[grid.point_sites]],
+        ids[pixel_grains.T[grid.sites.T >= 0][grid.point_sites]],
         box,
         orientations=GrainTable(scan.format, ids[left], matrices=matrices_of(means[left])),
         phases=GrainTable(scan.format, ids[left], phases=grain_phases[left]),
@@ -77,7 +78,7 @@ def reconstruct(scan: Scan, settings: MapSettings) -> Reading:
             phases,
             crystals.quaternions,
             crystals.phases,
-            site_points[grid.pixels],
+            site_points[pixels],
             ids[image],
             grid.box,
             facts,

@@ -70,4 +70,4 @@ def edax_phases(stored: Integers, angles: Floats, phases: dict[int, Phase]) -> t
     is_blank = (stored == 0) & ~angles.any(axis=1)
     # Other writers number the phase 1, and zero all that is not indexed.
     has_blanks = number != 0 and ((stored > 0).any() or is_blank.all())
-    return np.where(stored <= 1, number, stored), (stored >= 0) & ~(is_blank & has_blanks)
+    return np.where(stored <= (number <= 1), number, stored), (stored >= 0) & ~(is_blank & has_blanks)
