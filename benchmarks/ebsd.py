@@ -49,15 +49,16 @@ def write_map(path: Path, count: int, *, hexagonal: bool) -> int:
     return int(grains.max()) + 1
 
 
-def seconds_to_read(name: str, count: int, repeats: int = 3) -> float:
+def seconds_to_read(name: str, count: int, repeats: int = 3, batch: int = 1) -> float:
     suffix, hexagonal = MAPS[name]
     times = []
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
         n_grains = write_map(path := Path(folder, f"map{suffix}"), count, hexagonal=hexagonal)
         for _ in range(repeats):
             start = time.process_time()
-            found = read_microstructure(path).n_grains
-            times.append(time.process_time() - start)
+            for _ in range(batch):
+                found = read_microstructure(path).n_grains
+            times.append((time.process_time() - start) / batch)
     # A few random neighbours lie within the threshold of each other.
     if not 0.98 * n_grains <= found <= n_grains:
         raise SystemExit(f"{name}: found {found} grains, but wrote {n_grains}")
@@ -75,7 +76,10 @@ def main() -> None:
     ratios = []
     for name in MAPS:
         seconds_to_read(name, 4000, 1)  # The first call imports the libraries.
-        small, large = (seconds_to_read(name, count, args.repeats) for count in args.points)
+        # Batches of equal length, since the best of several short runs would dodge the machine's noise.
+        small, large = (
+            seconds_to_read(name, count, args.repeats, max(args.points) // count) for count in args.points
+        )
         ratios.append(large / small)
         print(f"| {name} | {small:.2f} s | {large:.2f} s | {ratios[-1]:.1f} |", flush=True)
     if max(ratios) > MOST_GROWTH * args.points[1] / args.points[0]:

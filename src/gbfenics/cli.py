@@ -64,9 +64,11 @@ def _without_collection() -> Iterator[None]:
 
 
 def _inspect(args: argparse.Namespace) -> None:
-    draw = None
-    if args.ipf is not None:
-        from gbfenics.viewing.inverse_pole_figure import save_map as draw
+    def draw(*arguments: Any) -> None:
+        from gbfenics.viewing.inverse_pole_figure import save_map
+
+        save_map(*arguments)
+
     print(inspection.run(args, draw))
 
 

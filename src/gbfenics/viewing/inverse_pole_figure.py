@@ -85,7 +85,7 @@ def save_map(scan: OrientationMap, grains: Microstructure, axis: str, path: Path
     is_wide = width > 2 * height
     size = panel * ([1, 2] if is_wide else [2, 1]) + [3.6, 1.4]
     figure = Figure(figsize=(size[0], max(size[1], 1.7 * len(scan.phases))), layout="constrained")
-    maps, keys = figure.subfigures(1, 2, width_ratios=[size[0] - 2.4, 2.4])
+    maps, keys = figure.subfigures(1, 2, squeeze=False, width_ratios=[size[0] - 2.4, 2.4])[0]
     left, right = maps.subplots(*((2, 1) if is_wide else (1, 2)))
     _show(
         left, np.vstack([measured, [0, 0, 0]])[scan.point_image], scan.box, "Measured; black is not indexed"

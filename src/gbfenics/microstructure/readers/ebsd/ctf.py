@@ -71,7 +71,8 @@ def _phase(fields: tuple[str, ...]) -> Phase:
     numbers = [float(cell) if cell.isdecimal() else -1 for cell in [*cells, "", ""]]
     # Without tabs a name may run on, so the Laue class is the number that the space group after it confirms.
     pairs = [(from_laue_number(a), from_space_group(b)) for a, b in pairwise(numbers)]
-    fitting = [k for k, (laue, group) in enumerate(pairs) if laue and group in (laue, None)]
+    fitting = [k for k, (laue, group) in enumerate(pairs) if laue and group == laue][::-1]
+    fitting += [k for k, (laue, group) in enumerate(pairs) if laue and not group]
     at = 0 if is_tabbed else next(iter(fitting), 0)
     symmetry = with_unique_axis(pairs[at][0] or pairs[at][1], constants[3:])
     return Phase(" ".join([name, *cells[:at]]), symmetry, tuple(constants[:3]))

@@ -71,7 +71,7 @@ def segment(
         apart = (labels[a] != labels[b]) & (sources[a] >= 0) & (sources[b] >= 0)
         first, second = a[apart], b[apart]
         alike = crystals.are_alike(sources[first], sources[second], threshold_deg)
-        return _components(labels.max() + 1, labels[first[alike]], labels[second[alike]])[labels]
+        return _components(int(labels.max()) + 1, labels[first[alike]], labels[second[alike]])[labels]
 
     is_indexed = points >= 0
     labels = joined(np.arange(len(points)), points)

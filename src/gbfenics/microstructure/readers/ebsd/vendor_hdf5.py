@@ -188,7 +188,8 @@ def _orix(data: _Group) -> Scan:
         phases[number] = Phase(group.text("name"), symmetry, tuple(constants[:3]))
     columns = positions, angles, stored >= 0, stored, stored
     kept = data.column("is_in_data", len(stored)) != 0
-    return _scan(data, "orix", kept, *columns, unit="rad", phases=phases, x_axis="a")
+    # orix keeps the angles of whatever file it read, so the x axis of hexagonal crystals is not known.
+    return _scan(data, "orix", kept, *columns, unit="rad", phases=phases)
 
 
 # By the end of the path of the array that tells a layout.
