@@ -27,7 +27,20 @@ def in_table_with_names(cells):
     return [*cells[:3], ("notIndexed", "Alpha", "Beta")[int(cells[3])], *cells[4:]]
 
 
+OIM_GRAIN_FILE = """# Header: a scan
+#
+# Column 1-3: phi1, PHI, phi2 (orientation of point in degrees)
+# Column 4-5: x, y (coordinates of point in microns)
+# Column 6:   Grain ID (integer)
+# Column 7:   phase name
+""" + with_rows(
+    TABLE.replace("nan", "1.0"), lambda c: [*c[:3], *c[4:], "Ti, beta" if c[3] == "2" else "Ti (alpha)"]
+).partition("\n")[2]
+
 DIALECTS = {
+    "grain file.txt": OIM_GRAIN_FILE,
+    "trailing tabs.txt": TABLE.replace(" ", "\t").replace("\n", "\t\n"),
+    "zeroed.txt": TABLE.replace("nan", "0"),
     "decimal commas.ctf": CTF.replace(".", ",").replace("\n", "\r\n"),
     "blanks.ctf": CTF.replace("\t", "  "),
     "fewer columns.ctf": CTF.replace("\t0.5\t100\t0\n", "\n"),
@@ -110,6 +123,12 @@ def with_line(text, number, change):
 def test_damage_is_named(tmp_path, name, text, fault):
     with pytest.raises(InputError, match=f"{name}: .*{fault}"):
         read_microstructure(write(tmp_path, name, text))
+
+
+def test_a_zeroed_row_is_not_indexed_but_the_cube_orientation_is(tmp_path):
+    rows = [f"0 0 0 {x} {y} 9 {0.5 * (x + y > 0)} 0" for x in range(3) for y in range(3)]
+    found = read_microstructure(write(tmp_path, "a.ang", "\n".join(["# Symmetry 43", *rows])))
+    assert found.n_grains == 1 and noted(found, "1 unindexed points")
 
 
 def test_missing_rows_are_noted(tmp_path):

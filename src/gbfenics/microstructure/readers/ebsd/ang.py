@@ -31,9 +31,7 @@ def read_ang(text: str) -> Scan:
     columns = body.columns(width, [k for k in (0, 1, 2, 3, 4, CONFIDENCE, PHASE) if k < width])
     angles = np.column_stack([columns[k] for k in range(3)])
     stored = whole_column(_phase_column(body, columns, len(angles)), "phase", body.place)
-    point_phases, indexed = edax_phases(stored, angles, phases)
-    if CONFIDENCE in columns:
-        indexed &= ~(columns[CONFIDENCE] < 0)
+    point_phases, indexed = edax_phases(stored, angles, columns.get(CONFIDENCE, np.ones(len(angles))), phases)
     rows = re.search(r"^#\s*NROWS:\s*([0-9]{1,9})\s*$", header, re.MULTILINE | re.IGNORECASE)
     return Scan(
         "EDAX .ang map",

@@ -1,7 +1,7 @@
-"""Tables with a row for each point and named columns, as MTEX and AZtec export them."""
+"""Tables with a row for each point and named columns, as MTEX, AZtec and OIM export them."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -11,7 +11,7 @@ from gbfenics.arrays import Flags, Floats, Integers
 from gbfenics.errors import InputError
 from gbfenics.microstructure.readers.ebsd.body import Body, cells_of, is_missing, lines_of
 from gbfenics.microstructure.readers.ebsd.scan import Scan, whole_column
-from gbfenics.microstructure.readers.shared.formats import Head
+from gbfenics.microstructure.readers.shared.formats import HEAD_BYTES, Head
 from gbfenics.microstructure.readers.shared.lines import unused_note
 from gbfenics.microstructure.readers.shared.maps import Phase
 from gbfenics.microstructure.readers.tables.header import id_position, plain_name, units_in
@@ -25,6 +25,7 @@ _ANGLES = (
 _GRAINS = ("grainid", "grain", "grainids", "featureid", "featureids", "grainno", "grainnumber", "grainindex")
 _PHASES = ("phase", "phaseid", "phases", "phaseindex", "phasename", "mineral")
 _NOT_INDEXED = ("notindexed", "unindexed", "nonindexed", "zerosolution", "zerosolutions", "nan", "0", "")
+_LEGEND = re.compile(r"^# *Column +([0-9]{1,3})(?:-[0-9]+)?: *([^(\n]*)(.*)", re.MULTILINE)
 _LONGEST_HEADER = 200
 # A table of grains may have their centres and a running id too, but is rarely longer than this.
 _FEW_ROWS = 100
@@ -36,6 +37,7 @@ class _Header:
     cells: list[str]
     names: list[str]
     angles: list[int]
+    is_legend: bool = False
 
     def find(self, *names: str) -> int | None:
         return next((self.names.index(name) for name in names if name in self.names), None)
@@ -45,7 +47,21 @@ def _name(cell: str) -> str:
     return re.sub(r"^(?:pos)?([xy])(?:pos|position|coord)?(?:u?m|mm|nm|microns?)?$", r"\1", plain_name(cell))
 
 
+def _legend(text: str) -> str | None:
+    """OIM's grain files describe their columns in comments, such as "# Column 4-5: x, y (in microns)"."""
+    cells: list[str] = []
+    for first, names, remark in _LEGEND.findall(text[:HEAD_BYTES]):
+        if int(first) != len(cells) + 1:
+            return None
+        cells += [
+            name.strip() + "".join(f" ({unit})" for unit in units_in(remark)) for name in names.split(",")
+        ]
+    return ";".join(cells) or None
+
+
 def _header(text: str) -> _Header | None:
+    if (legend := _legend(text)) and (header := _header(legend)):
+        return replace(header, end=0, is_legend=True)
     for start, line in islice(lines_of(text), _LONGEST_HEADER):
         if not re.search(r"(?i)phi|euler|φ|ϕ", line):
             continue
@@ -62,10 +78,10 @@ def is_point_table(head: Head) -> bool:
         return False
     ids = header.find(*_GRAINS)
     position = id_position(header.names) if ids is None else ids
-    if position is None:
+    if position is None or header.is_legend:
         return True
     rows = [cells_of(line) for _, line in islice(lines_of(head.text, header.end), 3 * _FEW_ROWS)]
-    rows = [row for row in rows if len(row) > max(position, header.names.index("x"), header.names.index("y"))]
+    rows = [row + [""] * len(header.names) for row in rows if len(row) >= 5]
     n_ids, n_x, n_y = (len({row[k] for row in rows}) for k in (position, *map(header.names.index, "xy")))
     return n_ids < len(rows) or (ids is None and len(rows) > _FEW_ROWS and 2 * min(n_x, n_y) < len(rows))
 
@@ -73,6 +89,10 @@ def is_point_table(head: Head) -> bool:
 def read_point_table(text: str) -> Scan:
     if (header := _header(text)) is None:
         raise InputError("has no line that names its columns; add one with x, y, phi1, Phi and phi2")
+    if header.is_legend and header.names[-1] == "phasename":
+        # The name ends the row, and may hold blanks.
+        row = rf"(?m)^([ \t]*(?:[^#\s]+[ \t]+){{{len(header.names) - 1}}})(\S.*)"
+        text = re.sub(row, r'\1"\2"', text)
     body = Body(text, header.end)
     x, y = map(header.names.index, "xy")
     phase, grain, confidence = (
@@ -96,6 +116,9 @@ def read_point_table(text: str) -> Scan:
     if confidence is not None:
         indexed &= ~(columns[confidence] < 0)
     ids = None if grain is None else whole_column(columns[grain], "grain id", body.place)
+    if ids is not None and header.is_legend:
+        # OIM gives 0 to the points that it left out of every grain.
+        ids[ids == 0] = -1
     units = units_in(" ".join(header.cells[k] for k in header.angles))
     return Scan(
         "table of points",

@@ -182,7 +182,8 @@ def _grains(
         )
         found = segment(grid.neighbours, site_points, crystals, threshold, smallest)
         return np.arange(found.grains.max() + 1) + 1, found
-    notes.append("The grains and their ids are those in the file.")
+    zero = " Id 0 is a grain too; points of no grain need -1." * bool((file_ids == 0).any())
+    notes.append(f"The grains and their ids are those in the file.{zero}")
     ids, labels = np.unique(file_ids, return_inverse=True)
     site_labels = np.append(np.where(file_ids < 0, -1, labels), -1)[site_points]
     kept, found = fill(grid.neighbours, site_labels, settings.min_grain_points or 1)

@@ -62,12 +62,17 @@ def whole_column(values: Floats, what: str, place: Place) -> Integers:
     return values.astype(np.int64)
 
 
-def edax_phases(stored: Integers, angles: Floats, phases: dict[int, Phase]) -> tuple[Integers, Flags]:
-    """The phase of each point, and whether it has one. In a map of one phase EDAX numbers that phase 0."""
+def edax_phases(
+    stored: Integers, angles: Floats, confidence: Floats, phases: dict[int, Phase]
+) -> tuple[Integers, Flags]:
+    """The phase of each point, and whether it is indexed. In a map of one phase EDAX numbers that phase 0."""
+    indexed = (stored >= 0) & ~(confidence < 0)
     if len(phases) > 1 or (not phases and stored.max() > 1):
-        return stored, stored >= (0 if 0 in phases else 1)
+        return stored, indexed & ((stored > 0) | (0 in phases))
+    # Other writers mark a point without a solution by zeroing all of it.
+    is_blank = (stored == 0) & (confidence == 0) & ~angles.any(axis=1)
     number = next(iter(phases), 1)
-    is_blank = (stored == 0) & ~angles.any(axis=1)
-    # Other writers number the phase 1, and zero all that is not indexed.
-    has_blanks = number != 0 and ((stored > 0).any() or is_blank.all())
-    return np.where(stored <= (number <= 1), number, stored), (stored >= 0) & ~(is_blank & has_blanks)
+    # Where the other points have no confidence either, zero angles are just an orientation.
+    if number != 0 and (is_blank.all() or stored.any() or (confidence > 0).any()):
+        indexed &= ~is_blank
+    return np.where(stored <= (number <= 1), number, stored), indexed

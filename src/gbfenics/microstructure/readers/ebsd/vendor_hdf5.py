@@ -145,9 +145,8 @@ def _edax(data: _Group) -> Scan:
         symmetry = symmetries.with_unique_axis(symmetry, constants[3:])
         phases[number] = Phase(group.text("MaterialName"), symmetry, tuple(constants[:3]))
     stored = whole_column(data.column("Phase", len(angles)), "phase", data.place)
-    point_phases, indexed = edax_phases(stored, angles, phases)
-    if data.get("CI") is not None:
-        indexed &= ~(data.column("CI", len(angles)) < 0)
+    confidence = np.ones(len(angles)) if data.get("CI") is None else data.column("CI", len(angles))
+    point_phases, indexed = edax_phases(stored, angles, confidence, phases)
     columns = positions, angles, indexed, stored, point_phases
     setting = data.number("../Header/Coordinate System/ID")
     frame = f"edax_{setting:.0f}" if setting in (1, 2, 3, 4) else None
