@@ -28,7 +28,7 @@ CTF_HEADER = (
 
 
 def write_map(path: Path, count: int, *, hexagonal: bool) -> int:
-    """Cubic grains of one size, with noise, random equivalents and 5 % unindexed points. Gives their number."""
+    """Equal grains, with noise, random equivalents and 5 % unindexed points. Gives their number."""
     random, columns = np.random.default_rng(0), GRAIN_EDGE * round((2.5 * count) ** 0.5 / GRAIN_EDGE)
     j, i = np.divmod(np.arange(count), columns)
     _, grains = np.unique(j // GRAIN_EDGE * columns + i // GRAIN_EDGE, return_inverse=True)

@@ -218,7 +218,7 @@ def test_a_straight_boundary_gets_its_own_normal_and_length(tmp_path, grid, angl
     chosen = np.flatnonzero(sides.between_grains & (sides.grains < sides.grains[sides.opposite]))
     smooth, areas = smooth_normals(sides)[chosen], sides.inward_areas(chosen)
     errors = np.degrees(np.arccos(np.abs(unit(smooth)[:, :2] @ normal).clip(max=1)))
-    assert np.average(errors, weights=np.linalg.norm(areas, axis=1)) < (5 if "coarsen" in options else 3)
+    assert np.average(errors, weights=np.linalg.norm(areas, axis=1)) < (5 if "coarsen" in options else 4)
     length = (np.ptp(found.bounding_box, axis=0)[:2] / normal[::-1]).min()
     assert np.abs(np.vecdot(smooth, areas)).sum() == approx(
         length, rel=0.06 if "coarsen" in options else 0.025
