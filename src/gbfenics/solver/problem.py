@@ -5,7 +5,7 @@ from typing import Protocol
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from gbfenics.arrays import Flags, Floats
+from gbfenics.arrays import Flags, Floats, Integers
 
 
 class Problem(Protocol):
@@ -35,14 +35,24 @@ class Operator(Protocol):
     def apply(self, slips: Floats) -> Floats: ...
 
 
+class Inverse(Protocol):
+    def apply(self, residual: Floats, out: Floats) -> None: ...
+    def destroy(self) -> None: ...
+
+
 class Matrices(Protocol):
     """Assembled parts of the tangent. The displacements come first in an array, and the slips follow."""
 
     n_displacements: int
+    mean_compliance: tuple[Integers, Floats]
+    """The places of a periodic cell's mean strain, which `elastic_matrix` leaves out, and its own inverse."""
 
     @property
     def thin_cells(self) -> str | None:
         """The type of the cells in layers, if there are any."""
+
+    def uniform_inverse(self) -> Inverse | None:
+        """Of the displacement block, where there is one that needs no matrix."""
 
     def elastic_matrix(self) -> PETSc.Mat: ...
     def vertex_blocks(self) -> list[Floats]: ...
