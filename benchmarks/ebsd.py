@@ -1,9 +1,9 @@
 """Time the reading and segmenting of EBSD maps of 100,000 and a million points.
 
-Times are CPU seconds of this process, the best of a few runs. The last column is 10 where the cost is linear,
+Times are CPU seconds of this process, as means of a few runs. The last column is 10 where the cost is linear,
 and the script fails above 12.
 
-python benchmarks/ebsd.py [--points 100000 1000000] [--repeats 3]
+python benchmarks/ebsd.py [--points 100000 1000000] [--rounds 5]
 """
 
 import argparse
@@ -49,20 +49,28 @@ def write_map(path: Path, count: int, *, hexagonal: bool) -> int:
     return int(grains.max()) + 1
 
 
-def seconds_to_read(name: str, count: int, repeats: int = 3, batch: int = 1) -> float:
+def seconds_to_read(path: Path, n_grains: int, times: int = 1) -> float:
+    start = time.process_time()
+    for _ in range(times):
+        found = read_microstructure(path).n_grains
+        # A few random neighbours lie within the threshold of each other.
+        if not 0.98 * n_grains <= found <= n_grains:
+            raise SystemExit(f"{path.name}: found {found} grains, but wrote {n_grains}")
+    return (time.process_time() - start) / times
+
+
+def measure(name: str, small: int = 100_000, large: int = 1_000_000, rounds: int = 5) -> tuple[float, float]:
+    """The mean seconds for each size. They take turns, so that both meet the same load on the machine."""
     suffix, hexagonal = MAPS[name]
-    times = []
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
-        n_grains = write_map(path := Path(folder, f"map{suffix}"), count, hexagonal=hexagonal)
-        for _ in range(repeats):
-            start = time.process_time()
-            for _ in range(batch):
-                found = read_microstructure(path).n_grains
-            times.append((time.process_time() - start) / batch)
-    # A few random neighbours lie within the threshold of each other.
-    if not 0.98 * n_grains <= found <= n_grains:
-        raise SystemExit(f"{name}: found {found} grains, but wrote {n_grains}")
-    return min(times)
+        paths = [Path(folder, f"{size}{suffix}") for size in ("small", "large")]
+        few, many = (write_map(p, n, hexagonal=hexagonal) for p, n in zip(paths, (small, large), strict=True))
+        seconds_to_read(paths[0], few)  # The first call imports the libraries.
+        times = [
+            (seconds_to_read(paths[0], few, max(large // small, 1)), seconds_to_read(paths[1], many))
+            for _ in range(rounds)
+        ]
+    return tuple(np.mean(times, axis=0).tolist())
 
 
 def main() -> None:
@@ -70,16 +78,12 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--points", nargs=2, type=int, default=[100_000, 1_000_000])
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=5)
     args = parser.parse_args()
     print("| Map |", *(f"{count:,} points |" for count in args.points), "Ratio |\n|---|---|---|---|")
     ratios = []
     for name in MAPS:
-        seconds_to_read(name, 4000, 1)  # The first call imports the libraries.
-        # Batches of equal length, since the best of several short runs would dodge the machine's noise.
-        small, large = (
-            seconds_to_read(name, count, args.repeats, max(args.points) // count) for count in args.points
-        )
+        small, large = measure(name, *args.points, args.rounds)
         ratios.append(large / small)
         print(f"| {name} | {small:.2f} s | {large:.2f} s | {ratios[-1]:.1f} |", flush=True)
     if max(ratios) > MOST_GROWTH * args.points[1] / args.points[0]:

@@ -96,3 +96,8 @@ if MPI.COMM_WORLD.rank == 0:
     print(*grains.notes, sep="\n")
     print(f"Rank correlation of {len(boundaries)} boundaries with the transmitted share:")
     print(correlations.to_string(float_format="{:.2f}".format))
+
+# %% [markdown]
+# In this map neither $m'$ nor the misorientation predicts the share that crosses: over 70 boundaries the rank
+# correlations are −0.14 and 0.04. Slip crosses where the band of shear runs. Gurtin's first model lets any
+# mixture of the twelve systems on one side cancel the other side's, while $m'$ compares one with one.

@@ -29,6 +29,10 @@ A_STAR_TO_A = np.array([0, 0, -np.sin(np.pi / 12), np.cos(np.pi / 12)])
 _CHUNK = 8192
 
 
+def _parts(count: int) -> list[slice]:
+    return [slice(start, start + _CHUNK) for start in range(0, count, _CHUNK)]
+
+
 @cache
 def rotations_of(laue_class: str, x_axis: str | None = "a") -> Floats:
     from scipy.spatial.transform import Rotation
@@ -41,9 +45,17 @@ def rotations_of(laue_class: str, x_axis: str | None = "a") -> Floats:
 
 
 def bunge_quaternions(radians: Floats) -> Floats:
-    first, tilt, second = radians.T / 2
-    plus, minus, sin, cos = first + second, first - second, np.sin(tilt), np.cos(tilt)
-    return np.column_stack([sin * np.cos(minus), sin * np.sin(minus), cos * np.sin(plus), cos * np.cos(plus)])
+    quaternions = np.empty((len(radians), 4))
+    for part in _parts(len(radians)):
+        first, tilt, second = radians[part].T / 2
+        plus, minus, sin, cos = first + second, first - second, np.sin(tilt), np.cos(tilt)
+        quaternions[part].T[:] = (
+            sin * np.cos(minus),
+            sin * np.sin(minus),
+            cos * np.sin(plus),
+            cos * np.cos(plus),
+        )
+    return quaternions
 
 
 def matrices_of(quaternions: Floats) -> Floats:
@@ -71,12 +83,11 @@ def product(a: Floats, b: Floats) -> Floats:
 
 def angles_between_deg(a: Floats, rows_a: Integers, b: Floats, rows_b: Integers, group: Floats) -> Floats:
     """The smallest turn from each `a[rows_a]` to `b[rows_b]`."""
-    cosines = np.empty(len(rows_a))
-    for start in range(0, len(rows_a), _CHUNK):
-        part = slice(start, start + _CHUNK)
+    angles = np.empty(len(rows_a))
+    for part in _parts(len(rows_a)):
         relative = product(inverse(a[rows_a[part]]), b[rows_b[part]])
-        cosines[part] = np.abs(group @ relative.T).max(axis=0)
-    return np.degrees(2 * np.arccos(cosines.clip(max=1)))
+        angles[part] = np.degrees(2 * np.arccos(np.abs(group @ relative.T).max(axis=0).clip(max=1)))
+    return angles
 
 
 def mean_quaternions(quaternions: Floats, owners: Integers, group: Floats) -> Floats:
@@ -86,8 +97,7 @@ def mean_quaternions(quaternions: Floats, owners: Integers, group: Floats) -> Fl
     means, aligned = quaternions[first], np.empty((4, len(owners)))
     # The second pass no longer depends on how far out the first row lies.
     for _ in range(2):
-        for start in range(0, len(owners), _CHUNK):
-            part = slice(start, start + _CHUNK)
+        for part in _parts(len(owners)):
             cosines = product(inverse(quaternions[part]), means[owners[part]]) @ group.T
             best = np.abs(cosines).argmax(axis=1)
             signs = np.copysign(1, cosines[np.arange(len(best)), best])

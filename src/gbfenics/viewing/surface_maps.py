@@ -6,6 +6,7 @@ import numpy as np
 import pyvista as pv
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.ticker import MaxNLocator
 
 from gbfenics.errors import InputError, located
 from gbfenics.viewing import pictures
@@ -73,6 +74,7 @@ def draw(
         location="bottom",
         shrink=0.8,
         aspect=30,
+        ticks=MaxNLocator(5),
         format=pictures.number_format(),
         label=f"boundaries: {pictures.title_of(boundary_name)}",
     )

@@ -131,6 +131,14 @@ def test_a_zeroed_row_is_not_indexed_but_the_cube_orientation_is(tmp_path):
     assert found.n_grains == 1 and noted(found, "1 unindexed points")
 
 
+def test_a_long_file_is_read_whole_and_its_lines_are_counted(tmp_path):
+    scan = known_map(shape=(150, 100))
+    text = with_line(ctf_text(scan), 9000, lambda line: line.replace("\t0.5\t", "\t\t"))
+    assert_same_grains(read_microstructure(write(tmp_path, "a.ctf", text)), scan)
+    with pytest.raises(InputError, match="line 14000: 'x"):
+        read_microstructure(write(tmp_path, "a.ctf", with_line(text, 14000, lambda line: "x" + line)))
+
+
 def test_missing_rows_are_noted(tmp_path):
     found = read_microstructure(write(tmp_path, "a.ctf", CTF.replace("YCells\t30", "YCells\t40")))
     assert noted(found, "announces 40 rows of points, but there are 30")

@@ -1,10 +1,10 @@
-"""The rows of numbers below the header of a text map, read in one pass of compiled code."""
+"""The rows of numbers below the header of a text map, read in blocks by compiled code."""
 
 import io
 import re
 import warnings
 from collections.abc import Collection, Iterator
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,8 @@ _MISSING = ("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none")
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
 _NUMBERS = re.compile(r"[-+]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
 _LONGEST_NAME = 40
+# So many characters at a time stay in the processor's cache.
+_BLOCK = 1 << 18
 
 
 def numbers_in(text: str) -> list[float]:
@@ -43,8 +45,9 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
 
-def _holds_data(line: str) -> bool:
-    return bool(line.partition("#")[0].strip(' \t;,|"'))
+def _rows_in(first: int, block: str) -> Iterator[tuple[int, str]]:
+    numbered = enumerate((line for _, line in lines_of(block)), first)
+    return ((number, line) for number, line in numbered if line.partition("#")[0].strip(' \t;,|"'))
 
 
 class Body:
@@ -55,10 +58,8 @@ class Body:
     """
 
     def __init__(self, text: str, start: int) -> None:
-        self._first_line, self._text = text.count("\n", 0, start) + 1, text[start:]
-        if not self._text.isascii():
-            self._text = self._text.translate(_PLAIN)
-        line = next((line for _, line in lines_of(self._text) if _holds_data(line)), None)
+        self._text, self._start = text, start
+        line = next((line for _, line in self._rows()), None)
         if line is None:
             raise InputError("holds no points below its header; check that it was copied whole")
         self.first = cells_of(line)
@@ -70,9 +71,17 @@ class Body:
     def place(self, row: int) -> str:
         return f"line {next(islice(self._rows(), row, None))[0]}"
 
+    def _blocks(self) -> Iterator[tuple[int, str]]:
+        """Runs of whole lines, with the number of the first."""
+        start, number = self._start, self._text.count("\n", 0, self._start) + 1
+        while start < len(self._text):
+            end = self._text.find("\n", start + _BLOCK) + 1 or len(self._text)
+            block = self._text[start:end]
+            yield number, block if block.isascii() else block.translate(_PLAIN)
+            start, number = end, number + block.count("\n")
+
     def _rows(self) -> Iterator[tuple[int, str]]:
-        numbered = enumerate((line for _, line in lines_of(self._text)), self._first_line)
-        return ((number, line) for number, line in numbered if _holds_data(line))
+        return chain.from_iterable(_rows_in(*block) for block in self._blocks())
 
     def columns(
         self, width: int, numbers: Collection[int], names: Collection[int] = ()
@@ -80,13 +89,19 @@ class Body:
         """Of rows with `width` cells, the columns of `numbers`, where a gap is nan, and those of `names`."""
         kinds = {**dict.fromkeys(numbers, "f8"), **dict.fromkeys(names, f"U{_LONGEST_NAME}")}
         dtype = np.dtype([(str(column), kinds.get(column, "U1")) for column in range(width)])
-        text = self._text if self._separator == "," else self._text.replace(",", ".")
-        table = _loaded(text, dtype, self._separator)
-        if table is None:
-            table = _loaded(*self._tidied(text, dtype))
-        if table is None:
-            table = self._row_by_row(dtype, numbers)
-        return {column: np.ascontiguousarray(table[str(column)]) for column in kinds}
+        most = self._text.count("\n", self._start) + 1
+        columns, count = {column: np.empty(most, kind) for column, kind in kinds.items()}, 0
+        for number, block in self._blocks():
+            text = block if self._separator == "," else block.replace(",", ".")
+            table = _loaded(text, dtype, self._separator)
+            if table is None:
+                table = _loaded(*self._tidied(text, dtype))
+            if table is None:
+                table = self._row_by_row(_rows_in(number, text), dtype, numbers)
+            for column, values in columns.items():
+                values[count : count + len(table)] = table[str(column)]
+            count += len(table)
+        return {column: values[:count] for column, values in columns.items()}
 
     def _tidied(self, text: str, dtype: np.dtype) -> tuple[str, np.dtype, str | None]:
         """Without the empty rows of spreadsheets, and with their empty cells spelt out."""
@@ -97,10 +112,12 @@ class Body:
             text = re.sub(rf"(?m)(?<={mark})(?={mark}|$)|^(?={mark})", "nan", text)
         return text, dtype, separator
 
-    def _row_by_row(self, dtype: np.dtype, numbers: Collection[int]) -> NDArray[Any]:
+    def _row_by_row(
+        self, lines: Iterator[tuple[int, str]], dtype: np.dtype, numbers: Collection[int]
+    ) -> NDArray[Any]:
         """For irregular text, and to name the line of a fault."""
         rows, width = [], len(dtype.names or ())
-        for number, line in self._rows():
+        for number, line in lines:
             cells: list[Any] = cells_of(line)
             if self._separator is not None and line.count(self._separator) >= width - 1:
                 cells += [""] * (width - len(cells))
@@ -119,10 +136,11 @@ class Body:
 
 
 def _loaded(text: str, dtype: np.dtype, separator: str | None) -> NDArray[Any] | None:
+    # A stray quote would swallow the rows after it.
+    if text.count('"') % 2:
+        return None
     try:
         with warnings.catch_warnings(action="error"):
-            # As bytes the text takes a quarter of the memory.
-            stream = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), encoding="utf-8")
-            return np.loadtxt(stream, dtype=dtype, delimiter=separator, quotechar='"', ndmin=1)
+            return np.loadtxt(io.StringIO(text), dtype=dtype, delimiter=separator, quotechar='"', ndmin=1)
     except (ValueError, Warning):
         return None
