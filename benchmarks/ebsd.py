@@ -1,6 +1,6 @@
 """Time the reading and segmenting of EBSD maps of 100,000 and a million points.
 
-Times are CPU seconds of this process, as means of a few runs. The last column is 10 where the cost is linear,
+Times are CPU seconds, as means of a few runs. The last column is 10 where the cost is linear,
 and the script fails above 12.
 
 python benchmarks/ebsd.py [--points 100000 1000000] [--rounds 5]
@@ -9,6 +9,7 @@ python benchmarks/ebsd.py [--points 100000 1000000] [--rounds 5]
 import argparse
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from threadpoolctl import threadpool_limits
 from gbfenics import read_microstructure
 
 GRAIN_EDGE = 20
+TINY = 4000
 MOST_GROWTH = 1.2
 MAPS = {"square .ang": (".ang", False), "hexagonal .ang": (".ang", True), "square .ctf": (".ctf", False)}
 ANG_HEADER = "# Phase 1\n# MaterialName Iron\n# Symmetry 43\n# LatticeConstants 2.87 2.87 2.87 90 90 90"
@@ -49,28 +51,30 @@ def write_map(path: Path, count: int, *, hexagonal: bool) -> int:
     return int(grains.max()) + 1
 
 
-def seconds_to_read(path: Path, n_grains: int, times: int = 1) -> float:
-    start = time.process_time()
-    for _ in range(times):
+def seconds_to_read(path: Path, tiny: Path) -> tuple[float, int]:
+    """With the number of grains. Reading the `tiny` map first imports the libraries."""
+    read_microstructure(tiny)
+    with threadpool_limits(1):
+        start = time.process_time()
         found = read_microstructure(path).n_grains
-        # A few random neighbours lie within the threshold of each other.
-        if not 0.98 * n_grains <= found <= n_grains:
-            raise SystemExit(f"{path.name}: found {found} grains, but wrote {n_grains}")
-    return (time.process_time() - start) / times
+        return time.process_time() - start, found
 
 
 def measure(name: str, small: int = 100_000, large: int = 1_000_000, rounds: int = 5) -> tuple[float, float]:
     """The mean seconds for each size. They take turns, so that both meet the same load on the machine."""
     suffix, hexagonal = MAPS[name]
-    with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
-        paths = [Path(folder, f"{size}{suffix}") for size in ("small", "large")]
-        few, many = (write_map(p, n, hexagonal=hexagonal) for p, n in zip(paths, (small, large), strict=True))
-        seconds_to_read(paths[0], few)  # The first call imports the libraries.
-        times = [
-            (seconds_to_read(paths[0], few, max(large // small, 1)), seconds_to_read(paths[1], many))
-            for _ in range(rounds)
-        ]
-    return tuple(np.mean(times, axis=0).tolist())
+    # A process for each reading, as users have: a second small map would find its memory already mapped.
+    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        paths = {count: Path(folder, f"{count}{suffix}") for count in (TINY, small, large)}
+        written = {count: write_map(path, count, hexagonal=hexagonal) for count, path in paths.items()}
+        times: dict[int, list[float]] = {small: [], large: []}
+        for count in (small, large, small) * rounds:
+            seconds, found = pool.submit(seconds_to_read, paths[count], paths[TINY]).result()
+            # A few random neighbours lie within the threshold of each other.
+            if not 0.98 * written[count] <= found <= written[count]:
+                raise SystemExit(f"{name}: found {found} grains, but wrote {written[count]}")
+            times[count].append(seconds)
+    return float(np.mean(times[small])), float(np.mean(times[large]))
 
 
 def main() -> None:

@@ -56,7 +56,7 @@ class Grid:
         offsets += [(-i, -j) for i, j in offsets]
         padded, (ny, nx) = np.pad(self.sites.T, 2, constant_values=-1), self.sites.T.shape
         is_site = self.sites.T >= 0
-        return np.column_stack([padded[2 + j : 2 + j + ny, 2 + i : 2 + i + nx][is_site] for i, j in offsets])
+        return np.stack([padded[2 + j : 2 + j + ny, 2 + i : 2 + i + nx][is_site] for i, j in offsets]).T
 
     def pixels(self, site_grains: Integers) -> Integers:
         """The site that a rectangle around each crossing stands for.
@@ -94,7 +94,7 @@ def find_grid(positions: Floats, place: Place) -> Grid:
     is_site = np.ones(shape[::-1], dtype=bool)
     if is_staggered:
         is_site = np.add.outer(np.arange(shape[1]), np.arange(shape[0])) % 2 == parities[0]
-    sites = np.where(is_site, is_site.cumsum().reshape(is_site.shape) - 1, -1).T
+    sites = np.where(is_site, is_site.cumsum(dtype=np.int32).reshape(is_site.shape) - 1, -1).T
     point_sites = sites[i, j]
     if (counts := np.bincount(point_sites)).max() > 1:
         first, second = np.flatnonzero(point_sites == (counts > 1).argmax())[:2].tolist()

@@ -50,7 +50,8 @@ class Scan:
 
 def _four_pi(angles: Floats) -> Flags:
     """EDAX's mark of a point without a solution, in radians or converted to degrees."""
-    return (np.abs(angles - 4 * np.pi) < 0.01).all(axis=1) | (np.abs(angles - 720) < 0.1).all(axis=1)
+    in_radians, in_degrees = (angles > 12.56) & (angles < 12.58), (angles > 719.9) & (angles < 720.1)
+    return in_radians.all(axis=1) | in_degrees.all(axis=1)
 
 
 def whole_column(values: Floats, what: str, place: Place) -> Integers:

@@ -1,4 +1,4 @@
-"""Grains from the sites of a grid. Loops run over phases and over rings of a hole, never over points."""
+"""Grains from the sites of a grid. Loops run over blocks, phases and the rings of holes, never over points."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,9 @@ import numpy as np
 from gbfenics.arrays import Flags, Floats, Integers
 from gbfenics.crystal.laue import angles_between_deg, mean_quaternions
 from gbfenics.errors import InputError
+
+# So many sites at a time stay in the processor's cache.
+_BLOCK = 1 << 15
 
 
 @dataclass(frozen=True)
@@ -65,13 +68,17 @@ def segment(
 ) -> Segmentation:
     """`points` holds the row of `crystals` at each site, or -1."""
     half = neighbours[:, : neighbours.shape[1] // 2]
-    a, b = np.nonzero(half >= 0)[0], half[half >= 0]
 
     def joined(labels: Integers, sources: Integers) -> Integers:
-        apart = (labels[a] != labels[b]) & (sources[a] >= 0) & (sources[b] >= 0)
-        first, second = a[apart], b[apart]
-        alike = crystals.are_alike(sources[first], sources[second], threshold_deg)
-        return _components(int(labels.max()) + 1, labels[first[alike]], labels[second[alike]])[labels]
+        links = []
+        for start in range(0, len(half), _BLOCK):
+            block = half[start : start + _BLOCK]
+            a, sides = np.nonzero((block >= 0) & (labels[block] != labels[start : start + _BLOCK, None]))
+            pairs = np.stack([a + start, block[a, sides]])
+            pairs = pairs[:, (sources[pairs] >= 0).all(axis=0)]
+            alike = crystals.are_alike(sources[pairs[0]], sources[pairs[1]], threshold_deg)
+            links.append(_spanning(labels[pairs[:, alike]]))
+        return _components(int(labels.max()) + 1, np.hstack(links))[labels]
 
     is_indexed = points >= 0
     labels = joined(np.arange(len(points)), points)
@@ -102,12 +109,24 @@ def _without_specks(labels: Integers, is_indexed: Flags, smallest: int) -> tuple
     return is_indexed & (sizes[labels] >= smallest), int(((sizes > 0) & (sizes < smallest)).sum())
 
 
-def _components(count: int, a: Integers, b: Integers) -> Integers:
+def _spanning(links: Integers) -> Integers:
+    """At most one link for each label, which together join the same labels."""
+    if not links.size:
+        return links.astype(np.int32)
+    low = links.min()
+    labels, numbers = compacted(links.ravel() - low)
+    parts = _components(len(labels), numbers.reshape(2, -1))
+    leaders = np.empty(parts.max() + 1, dtype=np.int64)
+    leaders[parts] = labels
+    return (np.stack([labels, leaders[parts]]) + low).astype(np.int32)
+
+
+def _components(count: int, links: Integers) -> Integers:
     from scipy import sparse
     from scipy.sparse.csgraph import connected_components
 
-    links = sparse.coo_array((np.ones(len(a), dtype=bool), (a, b)), shape=(count, count))
-    return connected_components(links, directed=False)[1].astype(np.int64)
+    graph = sparse.coo_array((np.ones(links.shape[1], dtype=bool), tuple(links)), shape=(count, count))
+    return connected_components(graph, directed=False)[1]
 
 
 def _donors(neighbours: Integers, labels: Integers, is_known: Flags) -> tuple[Integers, int]:
