@@ -15,6 +15,7 @@ from gbfenics.microstructure.readers.shared.maps import Phase
 from gbfenics.storage.files import write_table
 from gbfenics.viewing.inverse_pole_figure import ipf_colours
 from gbfenics.viewing.report import write_report
+from gbfenics.viewing.surface_maps import has_surface
 from helpers.maps import known_map, write_map
 from helpers.samples import bunge, neper, write
 
@@ -67,6 +68,15 @@ def test_a_solid_is_mapped_on_its_face_zmax(cycle):
     assert length == approx(np.ptp(mesh.points[:, :2], axis=0).sum())
     with pytest.raises(gb.InputError, match=r"boundaries: .*did you mean 'transmitted_slip'"):
         cycle.plot_field("accumulated_slip", boundaries="transmitted")
+
+
+def test_a_tilted_or_ragged_top_is_not_mapped(cycle):
+    mesh = cycle.fields()
+    assert has_surface(mesh) and has_surface(mesh.triangulate())
+    assert not has_surface(mesh.rotate_x(5))
+    x, y, z = mesh.points.T
+    mesh.points[(z == z.max()) & (x < np.median(x)) & (y < np.median(y)), 2] += 1
+    assert not has_surface(mesh)
 
 
 def test_the_report_of_a_run_without_forces_or_the_newer_columns(tmp_path):

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
+from gbfenics.arrays import Flags, Integers
 from gbfenics.errors import InputError, located
 from gbfenics.viewing import pictures
 from gbfenics.viewing.meshes import corners
@@ -18,11 +19,29 @@ _FLATNESS = 1e-6
 
 
 def has_surface(grains: pv.UnstructuredGrid) -> bool:
-    """Whether the specimen is 2D, or has a flat face at zmax."""
+    """Whether the specimen is 2D, or has a flat face at zmax that covers most of it."""
     if pictures.is_flat(grains):
         return True
-    z = grains.points[:, 2]
-    return bool(((z >= z.max() - _FLATNESS * np.ptp(z))[corners(grains)].sum(axis=1) >= 3).any())
+    x, y, _ = np.moveaxis(np.array(grains.points)[_top_faces(grains)[1]], -1, 0)
+    area = ((x - x[:, :1]) * (np.roll(y, -1, axis=1) - np.roll(y, 1, axis=1))).sum() / 2
+    return bool(area > np.ptp(grains.points[:, :2], axis=0).prod() / 2)
+
+
+def _level(mesh: pv.UnstructuredGrid) -> float:
+    return float(mesh.points[:, 2].max() - _FLATNESS * np.ptp(mesh.points[:, 2]))
+
+
+def _top_faces(mesh: pv.UnstructuredGrid) -> tuple[Flags, Integers]:
+    """Which cells have a face at zmax, and its corners, anticlockwise."""
+    on_top = np.array(mesh.points)[corners(mesh), 2] >= _level(mesh)
+    count = 3 if on_top.shape[1] == 4 else 4
+    kept = on_top.sum(axis=1) == count
+    faces = corners(mesh)[kept][on_top[kept]].reshape(-1, count)
+    offsets = np.array(mesh.points)[faces]
+    offsets -= offsets.mean(axis=1, keepdims=True)
+    return kept, np.take_along_axis(
+        faces, np.arctan2(offsets[..., 1], offsets[..., 0]).argsort(axis=1), axis=1
+    )
 
 
 def draw(
@@ -46,10 +65,8 @@ def draw(
     cells = corners(lines)
     values = np.asarray(lines["values"], dtype=float)
     if not pictures.is_flat(grains):
-        z = grains.points[:, 2]
-        level = z.max() - _FLATNESS * np.ptp(z)
-        field, title = _top(field, level), f"{title}, at z = {z.max():.6g}"
-        on_top = lines.points[cells, 2] >= level
+        field, title = _top(field), f"{title}, at z = {grains.bounds[5]:.6g}"
+        on_top = lines.points[cells, 2] >= _level(grains)
         kept = on_top.sum(axis=1) == 2
         values = values if "values" in lines.point_data else values[kept]
         cells = cells[kept][on_top[kept]].reshape(-1, 2)
@@ -80,16 +97,11 @@ def draw(
     )
 
 
-def _top(mesh: pv.UnstructuredGrid, level: float) -> pv.UnstructuredGrid:
-    """The faces above `level`, with their values."""
-    on_top = mesh.points[corners(mesh), 2] >= level
-    count = 3 if on_top.shape[1] == 4 else 4
-    kept = on_top.sum(axis=1) == count
-    faces = corners(mesh)[kept][on_top[kept]].reshape(-1, count)
-    offsets = mesh.points[faces] - mesh.points[faces].mean(axis=1, keepdims=True)
-    faces = np.take_along_axis(faces, np.arctan2(offsets[..., 1], offsets[..., 0]).argsort(axis=1), axis=1)
+def _top(mesh: pv.UnstructuredGrid) -> pv.UnstructuredGrid:
+    """The faces at zmax, with their values."""
+    kept, faces = _top_faces(mesh)
     nodes, numbers = np.unique(faces, return_inverse=True)
-    kind = pv.CellType.TRIANGLE if count == 3 else pv.CellType.QUAD
+    kind = pv.CellType.TRIANGLE if faces.shape[1] == 3 else pv.CellType.QUAD
     top = pv.UnstructuredGrid({kind: numbers.reshape(faces.shape)}, np.array(mesh.points[nodes]))
     if "values" in mesh.point_data:
         top.point_data["values"] = mesh["values"][nodes]
