@@ -1,4 +1,4 @@
-"""Grains from the sites of a grid. Loops run over blocks, phases and the rings of holes, never over points."""
+"""Grains from the sites of a grid, with no loop over points."""
 
 from dataclasses import dataclass
 
