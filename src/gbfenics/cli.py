@@ -64,7 +64,12 @@ def _without_collection() -> Iterator[None]:
 
 
 def _inspect(args: argparse.Namespace) -> None:
-    print(inspection.run(args))
+    def draw(*arguments: Any) -> None:
+        from gbfenics.viewing.inverse_pole_figure import save_map
+
+        save_map(*arguments)
+
+    print(inspection.run(args, draw))
 
 
 def _report(args: argparse.Namespace) -> None:
