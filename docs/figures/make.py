@@ -1,4 +1,4 @@
-"""Makes the pictures in this folder from what the demos and two benchmarks, accuracy and peers, left in ./out."""
+"""Makes the pictures in this folder from what the demos and the benchmarks left in ./out."""
 
 from pathlib import Path
 

@@ -54,7 +54,9 @@ def load_case(
             solver = _read_solver(as_table("solver", case.setdefault("solver", {})))
             output = _read_output(as_table("output", case.setdefault("output", {})))
             orientations = as_table("orientations", case["orientations"]) if "orientations" in case else None
-            microstructure = read_mesh(as_table("mesh", case.get("mesh")), orientations, Path(path).parent)
+            microstructure = read_mesh(
+                as_table("mesh", case.get("mesh")), orientations, Path(path).parent, case["material"]
+            )
         simulation = Simulation(microstructure, material, law, load, solver=solver, output=output, comm=comm)
     simulation._comes_from(f"{path}: ", case, notes, stated)
     return simulation
