@@ -26,6 +26,7 @@ _REFUSED_TEXT = {
     r"\A\*\*\*tes[sr]": "is a Neper tessellation, not a mesh; mesh it with neper -M and give the .msh file",
     r"\Aversion https://git-lfs": "is a Git LFS pointer, not the data; fetch it with git lfs pull",
     r"\A<(!DOCTYPE )?html": "is a web page, not the data; download the raw file",
+    r"^\[(mesh|material|grain_boundary)\]": "is a case file, not a mesh; give the file that mesh.path names",
 }
 
 

@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 from scipy.spatial.transform import Rotation
 
+import gbfenics as gb
 from gbfenics.case.meshes import read_mesh
 from gbfenics.cli import main
 from gbfenics.crystal import HCP, laue, misorientation_deg
@@ -25,6 +26,7 @@ from helpers.maps import (
     table_text,
     write_map,
 )
+from helpers.running import CASE
 from helpers.samples import assert_solvable, noted, turn, write
 
 
@@ -161,6 +163,18 @@ def test_hexagonal_slip_systems_lie_where_they_were_measured(tmp_path, name, usu
     for x_axis in ("a", "a*"):
         in_case = read_mesh(mesh, None, tmp_path, {"lattice": "hcp", "x_axis": x_axis})
         assert same_slip_directions(in_case, x_axis, scan.matrices[0], crystal_x or usual)
+
+
+def test_a_case_file_passes_its_lattice_to_the_map(tmp_path):
+    path = write_map(tmp_path, "a.ctf", known_map(("hexagonal",)))
+    mesh = {"kind": "file", "path": str(path), "coarsen": 4}
+    case = tmp_path / "case.toml"
+    case.write_text(CASE.read_text().replace("[orientations]\nrandom_seed = 3", ""))
+    overrides = {"mesh": mesh, "material.lattice": "hcp", "material.c_over_a": 1.6}
+    load = {"kind": "tension", "axis": "x", "strain": 0.01, "duration": 1, "steps": 1}
+    assert any("turned by 30°" in note for note in gb.load_case(case, overrides | {"load": load})._notes)
+    with pytest.raises(gb.InputError, match="is a case file, not a mesh"):
+        read_microstructure(case)
 
 
 def test_a_case_turns_only_the_hexagonal_phase_and_notes_a_wrong_lattice(tmp_path):
