@@ -27,6 +27,7 @@ dependencies:
   - rich>=13.7
   - scipy>=1.14
   - threadpoolctl>=3.5
+  - tomli-w>=1.0
   - ipykernel
   - jupytext
   - nbconvert
