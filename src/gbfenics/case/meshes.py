@@ -50,7 +50,7 @@ def read_mesh(mesh: Table, orientations: Table | None, folder: Path) -> Microstr
         if orientations is not None:
             _orient(reading, orientations, folder)
         if "phase_file" in mesh:
-            path = _path("mesh.phase_file", mesh["phase_file"], folder)
+            path = file_path("mesh.phase_file", mesh["phase_file"], folder)
             with located("mesh.phase_file: "):
                 table_files.use_phase_file(reading, path)
     microstructure = reading.microstructure
@@ -82,7 +82,7 @@ def _check_keys(mesh: Table, orientations: Table | None) -> None:
         raise InputError(f"orientations.{stray[0]}: it does not go with {sources[0]}; remove one of them")
 
 
-def _path(key: str, value: object, folder: Path) -> Path:
+def file_path(key: str, value: object, folder: Path) -> Path:
     if not isinstance(value, str) or not value:
         raise InputError(f"{key}: give the name of a file, in quotes")
     # TOML reads the \n of "meshes\n20.msh" as a line break.
@@ -93,9 +93,17 @@ def _path(key: str, value: object, folder: Path) -> Path:
     return folder / value.replace("\\", "/") if "\\" in value and not os.path.exists(path) else path
 
 
+def relocate_files(case: Table, old_folder: Path, new_folder: Path) -> None:
+    """Rewrites the names of the files that a case reads, for a copy of it in another folder."""
+    for table, key in (("mesh", "path"), ("mesh", "phase_file"), ("orientations", "file")):
+        if key in case.get(table, {}) and not os.path.isabs(os.path.expanduser(case[table][key])):
+            path = file_path(f"{table}.{key}", case[table][key], old_folder)
+            case[table][key] = os.path.relpath(path.parent.resolve() / path.name, new_folder.resolve())
+
+
 def _read_file(mesh: Table, folder: Path, *, own_orientations: bool) -> Reading:
     require_known("mesh", mesh, [*COMMON_KEYS, *FILE_KEYS])
-    path = _path("mesh.path", mesh.get("path"), folder)
+    path = file_path("mesh.path", mesh.get("path"), folder)
     with located("mesh.path: "):
         reading = registry.read_mesh(path, **{name: mesh[name] for name in MESH_OPTIONS if name in mesh})
         table_files.use_own_tables(reading, path, orientations=own_orientations)
@@ -104,7 +112,7 @@ def _read_file(mesh: Table, folder: Path, *, own_orientations: bool) -> Reading:
 
 def _orient(reading: Reading, table: Table, folder: Path) -> None:
     if "file" in table:
-        path = _path("orientations.file", table["file"], folder)
+        path = file_path("orientations.file", table["file"], folder)
         with located("orientations."):
             options = TableOptions(**{name: table[name] for name in TABLE_OPTIONS if name in table})
         with located("orientations.file: "):
