@@ -25,7 +25,7 @@ def sweep_back(
     potential.state = state = replace(final, totals=final.totals.copy(), accumulated=final.accumulated.copy())
     result, multiplier = np.zeros(len(potential.subdomain.boundaries)), np.zeros(potential.n_owned)
     by_accumulated, carried = np.zeros(potential.n_owned), _uniform_strain(potential, component)
-    by_totals, energy = None, 0.0
+    by_totals = None
     try:
         for step, increment in steps:
             state.totals -= increment
@@ -35,10 +35,9 @@ def sweep_back(
             potential.move_to(owned)
             solver.linearise()
             if by_totals is None:
-                by_totals = derivatives.collected(force := derivatives.energy_force(carried))
-                energy = potential.comm.allreduce(float(force @ carried))
+                by_totals = derivatives.collected(derivatives.energy_force(carried))
             multiplier[:] = 0
-            solver.solve(by_totals + np.sign(owned) * by_accumulated, multiplier, TOLERANCE, 0 * energy)
+            solver.solve(by_totals + np.sign(owned) * by_accumulated, multiplier, TOLERANCE)
             local = derivatives.spread(multiplier)
             result -= derivatives.resistance_force(local)
             by_totals -= derivatives.collected(derivatives.energy_force(local))
