@@ -10,6 +10,8 @@ from typing import Any
 from gbfenics import startup as _startup
 
 _HOMES = {
+    "calibration.fitting.fit": ["fit"],
+    "calibration.sweep": ["sweep"],
     "case.reader": ["load_case"],
     "crystal.lattices": ["BCC", "FCC", "HCP", "Lattice"],
     "crystal.orientations": ["euler_orientations", "random_orientations", "textured_orientations"],
@@ -45,7 +47,7 @@ def __getattr__(name: str) -> Any:
         return import_module(f"{__name__}.crystal")
     if name not in _HOME_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    if _HOME_OF[name].startswith(("case", "simulation")):
+    if _HOME_OF[name].startswith(("calibration", "case", "simulation")):
         _startup.start_petsc()
     elif _HOME_OF[name].startswith("laws"):
         _startup.start_mpi()

@@ -14,17 +14,17 @@ from pathlib import Path
 from typing import Any
 
 import gbfenics
-from gbfenics.case.document import parse_override
+from gbfenics.case.document import parse_override, parse_variation
 from gbfenics.errors import ConvergenceError, InputError
 from gbfenics.interrupts import Terminated, handling_signals
 from gbfenics.microstructure import inspection
 from gbfenics.printing import print_any_letter
 
 
-def _simulation(args: argparse.Namespace) -> Any:
+def _solver_function(name: str) -> Any:
     # Set before the libraries load, this also spares them starting threads that would stay idle.
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
-        os.environ.setdefault(name, "1")
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
     if "petsc4py.PETSc" not in sys.modules:
         # PETSc would take SIGTERM for a crash.
         os.environ["PETSC_OPTIONS"] = f"{os.environ.get('PETSC_OPTIONS', '')} -no_signal_handler"
@@ -32,10 +32,13 @@ def _simulation(args: argparse.Namespace) -> Any:
     arguments, sys.argv = sys.argv, [word.encode(errors="replace").decode() for word in sys.argv]
     try:
         with _without_collection():
-            load_case = gbfenics.load_case
+            return getattr(gbfenics, name)
     finally:
         sys.argv = arguments
-    return load_case(args.case, dict(map(parse_override, args.set)))
+
+
+def _simulation(args: argparse.Namespace) -> Any:
+    return _solver_function("load_case")(args.case, dict(map(parse_override, args.set)))
 
 
 def _run(args: argparse.Namespace) -> None:
@@ -50,6 +53,27 @@ def _run(args: argparse.Namespace) -> None:
 
 def _converge(args: argparse.Namespace) -> None:
     _simulation(args).converge(args.output, levels=args.levels, overwrite=args.overwrite, quiet=args.quiet)
+
+
+def _study_options(args: argparse.Namespace) -> dict[str, Any]:
+    flags = {name: getattr(args, name) for name in ("restart", "overwrite", "quiet", "ranks_per_run")}
+    return {"overrides": dict(map(parse_override, args.set)), **flags}
+
+
+def _fit(args: argparse.Namespace) -> None:
+    _solver_function("fit")(args.fit, args.output, **_study_options(args))
+
+
+def _sweep(args: argparse.Namespace) -> None:
+    sweep = _solver_function("sweep")
+    if len(values := dict(map(parse_variation, args.vary))) < len(args.vary):
+        raise InputError("--vary: a key is given twice; list all its values at once, as in mesh.scale=1,2,4")
+    table = sweep(args.case, values, args.output, **_study_options(args))
+    if failed := table["run"][table["status"] != "finished"].tolist():
+        raise ConvergenceError(
+            f"{', '.join(failed)} did not converge, as their summary.json explains; the other runs are in "
+            f"{args.output / 'sweep.csv'}. Set a larger solver.max_step_cuts, say, and pass --restart"
+        )
 
 
 @contextmanager
@@ -104,9 +128,13 @@ def _parser() -> argparse.ArgumentParser:
 
     run = command("run", _run, "Solve a case; the same under mpiexec.")
     converge = command("converge", _converge, "Measure the errors that a case's mesh and steps cause.")
-    for solving in (run, converge):
+    fit = command("fit", _fit, "Fit the parameters of a case to measurements.")
+    sweep = command("sweep", _sweep, "Run a case over lists of values.")
+    fit.add_argument("fit", type=Path, help="a TOML file with a case, parameters and experiments")
+    for solving in (run, converge, sweep):
+        solving.add_argument("case", type=Path, help="a TOML case file")
+    for solving in (run, converge, fit, sweep):
         add = solving.add_argument
-        add("case", type=Path, help="a TOML case file")
         add("--output", type=Path, required=True, metavar="DIR", help="the folder for the results")
         add("--set", action="append", default=[], metavar="KEY=VALUE", help="change a dotted key")
         add("--overwrite", action="store_true", help="replace the results in DIR")
@@ -118,6 +146,18 @@ def _parser() -> argparse.ArgumentParser:
         default=[],
         metavar="KEY",
         help="differentiate the results with respect to a dotted key, or to each of the `boundaries`",
+    )
+    for study in (fit, sweep):
+        study.add_argument("--restart", action="store_true", help="continue from the runs in DIR")
+        study.add_argument(
+            "--ranks-per-run", type=int, metavar="N", help="for runs too large for one rank's memory"
+        )
+    sweep.add_argument(
+        "--vary",
+        action="append",
+        required=True,
+        metavar="KEY=A,B,…",
+        help="the values of a dotted key; with several keys, every combination is run",
     )
     converge.add_argument(
         "--levels", type=int, help="the number of meshes; default: 3, or 2 if they are large"
@@ -133,8 +173,9 @@ def _parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     print_any_letter()
     args = _parser().parse_args(argv)
+    restarts = args.action in (_run, _fit, _sweep)
     try:
-        with handling_signals(at_once=args.action not in (_run, _converge)):
+        with handling_signals(at_once=not (restarts or args.action is _converge)):
             args.action(args)
     except InputError as error:
         return _fail(str(error), 2)
@@ -148,14 +189,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
         return _fail(
-            f"{error}; free some space or mend the folder" + ", then pass --restart" * (args.action is _run),
+            f"{error}; free some space or mend the folder" + ", then pass --restart" * restarts,
             1,
         )
     except MemoryError:
         return _fail("out of memory; use a coarser mesh, or more machines", 1)
     except (KeyboardInterrupt, Terminated) as stop:
         what, code = ("terminated", 143) if isinstance(stop, Terminated) else ("interrupted", 130)
-        return _fail(what + "; continue with --restart" * (args.action is _run), code)
+        return _fail(what + "; continue with --restart" * restarts, code)
     return 0
 
 

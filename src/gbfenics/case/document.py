@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -55,6 +56,22 @@ def parse_override(text: str) -> tuple[str, Any]:
             ) from None
         return key, value
     return key, parsed
+
+
+def parse_variation(text: str) -> tuple[str, list[Any]]:
+    """`dotted.key=a,b,c`, where each value is as in `parse_override`, or `dotted.key=[a, b, c]`."""
+    key, equals, values = (part.strip() for part in text.partition("="))
+    if not (key and equals and values):
+        raise InputError(f"--vary {text}: give a key and its values, as in mesh.scale=1,2,4")
+    with suppress(ValueError, RecursionError):
+        (parsed,) = tomllib.loads(f"values = [{values}]").values()
+        return key, parsed[0] if len(parsed) == 1 and isinstance(parsed[0], list) else parsed
+    words = [word.strip() for word in values.removeprefix("[").removesuffix("]").split(",")]
+    if not all(words) or re.search(r"""[][{}"']""", "".join(words)):
+        raise InputError(
+            f"--vary {text}: those are no TOML values; check the commas and brackets, and quote words"
+        )
+    return key, [parse_override(f"{key}={word}")[1] for word in words]
 
 
 def override(document: Table, key: str, value: Any) -> None:

@@ -1,0 +1,1 @@
+"""Least squares with the exact Jacobian, from a fit file to its report."""

@@ -1,0 +1,151 @@
+"""What the runs of an experiment predict for its points, and the exact derivatives of that."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+
+from gbfenics.arrays import Floats
+from gbfenics.calibration.cases import Case
+from gbfenics.calibration.measurements.table import Measurements
+from gbfenics.errors import InputError, require_choice
+from gbfenics.viewing.result import Result
+
+GRAIN_SIZE = "grain_size"
+# Data may pass the ends of a run by this share of its range, as a machine's first strains do below zero.
+OVERHANG = 0.01
+
+type Record = dict[str, Any]
+"""What a fit keeps of one run, as JSON."""
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A curve of `y` against `x`, or one value of `y` for each grain size.
+
+    Attributes:
+        offset, modulus: With them that value is a proof stress, and without them the last step's.
+    """
+
+    name: str
+    path: Path
+    case: Case
+    x: str
+    y: str
+    data: Measurements
+    weight: float
+    offset: float | None
+    modulus: float | None
+
+    @property
+    def grain_sizes(self) -> list[float]:
+        """Each has a run of its own."""
+        return np.unique(self.data.x).tolist() if self.x == GRAIN_SIZE else []
+
+    @property
+    def along(self) -> str:
+        """The column against which a run's `y` is followed."""
+        if self.x != GRAIN_SIZE:
+            return self.x
+        return "time" if self.offset is None else self.y.replace("stress_", "strain_")
+
+    def require_columns(self, result: Result) -> None:
+        """Without any parameter of the fit in its case, a run has no derivatives to go by."""
+        table = result.sensitivities if result.summary["sensitivities"] else result.history
+        columns = [name for name in table if name not in ("step", "parameter", "time")]
+        require_choice("y", self.y, columns)
+        require_choice("x", self.along, ["time", "step", GRAIN_SIZE, *columns])
+
+    def record(self, result: Result, keys: Sequence[str]) -> Record:
+        """Each of x and y has a row for each step: its value, and its derivative for each key."""
+        self.require_columns(result)
+        history = result.history
+
+        def with_derivatives(column: str) -> list[list[float]]:
+            rows = np.zeros((len(history), 1 + len(keys)))
+            rows[:, 0] = history[column]
+            for number, key in enumerate(keys, 1):
+                if key in result.summary["sensitivities"] and column not in ("time", "step"):
+                    rows[:, number] = result.sensitivities[column][result.sensitivities["parameter"] == key]
+            return rows.tolist()
+
+        if self.x != GRAIN_SIZE and len(result._snapshot.path_of_load(history)) > len(history):
+            raise InputError(
+                "case: a corner of the load lies inside a step, where the curve would be cut off; "
+                "give load.steps as a list, with a number for each segment of the history"
+            )
+        notes = result.summary["notes"]
+        return {"x": with_derivatives(self.along), "y": with_derivatives(self.y), "notes": notes}
+
+    def predict(self, records: Sequence[Record]) -> Floats:
+        """A row for each point: the model's value, and its derivatives."""
+        if self.x == GRAIN_SIZE:
+            values = np.array([self._flow_stress(record) for record in records])
+            return values[np.searchsorted(self.grain_sizes, self.data.x)]
+        x, y, sign = self._rising(records[0])
+        steps = np.searchsorted(x[:, 0], sign * self.data.x).clip(1, len(x) - 1)
+        return _between(x, y, steps, sign * self.data.x)
+
+    def _rising(self, record: Record) -> tuple[Floats, Floats, float]:
+        x, y = np.array(record["x"]), np.array(record["y"])
+        sign = float(np.sign(x[-1, 0] - x[0, 0]))
+        if (sign * np.diff(x[:, 0]) <= 1e-9 * np.ptp(x[:, 0])).any():
+            raise InputError(f'x: {self.x} does not keep rising or falling in this run; use x = "time"')
+        return sign * x, y, sign
+
+    def _flow_stress(self, record: Record) -> Floats:
+        x, y = np.array(record["x"]), np.array(record["y"])
+        if self.offset is None or self.modulus is None:
+            return y[-1]
+        plastic = np.sign(x[-1, 0]) * (x - y / self.modulus)
+        if not (passed := np.flatnonzero(plastic[:, 0] >= self.offset)).size:
+            raise InputError(
+                f"offset: a run ends at a plastic strain of {plastic[-1, 0]:.3g}, short of {self.offset:g}; "
+                "give the case a larger strain, and check the units of modulus"
+            )
+        return _between(plastic, y, passed[:1], np.array([self.offset]))[0]
+
+    def beyond(self, record: Record) -> str | None:
+        """In words, if a point lies outside the range of the run."""
+        if self.x == GRAIN_SIZE:
+            return None
+        low, high = sorted((record["x"][0][0], record["x"][-1][0]))
+        excess = np.maximum(low - self.data.x, self.data.x - high)
+        if excess.max() <= OVERHANG * (high - low):
+            return None
+        worst = excess.argmax()
+        return (
+            f"{self.path}: line {self.data.lines[worst]}: {self.x} = {self.data.x[worst]:g} is outside the "
+            f"run, which goes from {low:.4g} to {high:.4g}"
+        )
+
+    def require_covered(self, record: Record, slopes: Floats) -> None:
+        """Unless other values of the parameters could take the run there."""
+        end = np.array(record["x"][-1])
+        if (reason := self.beyond(record)) and np.abs(end[1:] * slopes).sum() < OVERHANG * abs(end[0]):
+            hint = "if the data are in per cent give x_scale = 0.01, or else " * ("strain" in self.x)
+            raise InputError(
+                f"data: {reason}; {hint}mend x_scale or columns, extend the load, or give x_range"
+            )
+
+    def interpolation_error(self, records: Sequence[Record]) -> float:
+        """How far a smooth curve through the steps is from the straight lines, as a root mean square."""
+        if self.x == GRAIN_SIZE:
+            return 0.0
+        x, y, sign = self._rising(records[0])
+        at = (sign * self.data.x).clip(x[0, 0], x[-1, 0])
+        gaps = PchipInterpolator(x[:, 0], y[:, 0])(at) - np.interp(at, x[:, 0], y[:, 0])
+        return float(np.sqrt(np.mean(gaps**2)))
+
+
+def _between(x: Floats, y: Floats, steps: Any, at: Floats) -> Floats:
+    """Linear within each of the steps. Where x depends on a parameter, the curve also slides along it."""
+    before, after = steps - 1, steps
+    width = (x[after, 0] - x[before, 0])[:, None]
+    share = (at - x[before, 0])[:, None] / width
+    found, moved = ((1 - share) * rows[before] + share * rows[after] for rows in (y, x))
+    found[:, 1:] -= (y[after, :1] - y[before, :1]) / width * moved[:, 1:]
+    return found

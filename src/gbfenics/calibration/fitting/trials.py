@@ -1,0 +1,190 @@
+"""Runs every experiment at one set of values, and keeps the outcome for a restart."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from mpi4py import MPI
+
+from gbfenics.arrays import Floats
+from gbfenics.calibration.cases import Case, Survey, checksum
+from gbfenics.calibration.fitting.experiments import Experiment, Record
+from gbfenics.calibration.fitting.plan import Plan
+from gbfenics.calibration.teams import Teams
+from gbfenics.calibration.workspace import remove_run
+from gbfenics.errors import ConvergenceError, InputError, located, suggestion
+from gbfenics.parallel import together
+from gbfenics.storage.files import read_json, write_json
+
+NO_OUTPUT = {"output": {"fields_every": 0, "checkpoint_every": 0}}
+
+type Layers = list[list[float] | None]
+
+
+@dataclass(frozen=True)
+class Job:
+    """One simulation of each trial. `name` is the experiment's number, and that of any grain size."""
+
+    name: str
+    number: int
+    experiment: Experiment
+    case: Case
+    keys: list[str]
+    identity: str
+
+
+@dataclass(frozen=True)
+class Trial:
+    """`records` and `predictions` have an entry for each experiment, unless there is a `failure`."""
+
+    values: list[float]
+    cases: list[Case]
+    records: list[list[Record]]
+    predictions: list[Floats]
+    failure: str | None
+
+
+class Trials:
+    """Every method is collective.
+
+    Attributes:
+        layers: Those of each job, held fixed because the automatic ones would move with the parameters.
+    """
+
+    def __init__(self, plan: Plan, teams: Teams, directory: Path) -> None:
+        self.plan, self._teams, self._directory = plan, teams, directory
+        self.comm = teams.comm
+        self._keys = [parameter.key for parameter in plan.parameters]
+        self._start = [parameter.start for parameter in plan.parameters]
+        self.jobs: list[Job] = []
+        self.layers: Layers = []
+        self._stored: dict[str, dict[str, Record]] = {}
+        self._used: set[tuple[str, str]] = set()
+        self._lay_out()
+
+    def _lay_out(self) -> None:
+        experiments = list(enumerate(self.plan.experiments, 1))
+        surveys = self._surveys([(number, e.case) for number, e in experiments], self._start)
+        for key in self._keys:
+            if not any(survey.can_differentiate(key) for survey in surveys):
+                known = dict.fromkeys(name for survey in surveys for name in survey.differentiable)
+                raise InputError(
+                    f"{self.plan.path}: parameters.{key}: it cannot be differentiated; "
+                    f"{suggestion(key, known)}"
+                )
+        for (number, experiment), own in zip(experiments, surveys, strict=True):
+            cases = {
+                f"{number}_{k}": experiment.case.changed({"mesh.scale": _scale_for(size, own)})
+                for k, size in enumerate(experiment.grain_sizes, 1)
+            }
+            found = self._surveys([(number, case) for case in cases.values()], self._start) or [own]
+            keys = list(filter(own.can_differentiate, self._keys))
+            for (name, case), survey in zip(
+                (cases or {str(number): experiment.case}).items(), found, strict=True
+            ):
+                self.jobs.append(Job(name, number, experiment, case, keys, survey.identity))
+                self.layers.append(survey.layers)
+
+    def _surveys(self, cases: list[tuple[int, Case]], values: Sequence[float]) -> list[Survey]:
+        def survey(entry: tuple[int, Case], team: MPI.Comm) -> Survey:
+            with located(f"{self.plan.path}: experiment[{entry[0]}]: "):
+                return entry[1].changed(self.plan.settings(values)).survey(team)
+
+        return self._teams.map(survey, cases)
+
+    def automatic_layers(self, values: Sequence[float]) -> Layers:
+        if all(layers is None for layers in self.layers):
+            return self.layers
+        return [survey.layers for survey in self._surveys([(j.number, j.case) for j in self.jobs], values)]
+
+    @property
+    def n_runs(self) -> int:
+        """Those before a restart included."""
+        return len(self._used)
+
+    def restore(self) -> int:
+        """Reads the runs that an earlier start has finished, and counts them."""
+        with together(self.comm):
+            for job in self.jobs if self.comm.rank == 0 else ():
+                path = self._directory / f"{job.name}.json"
+                self._stored[job.name] = _read_records(path) if path.exists() else {}
+        self._stored = self.comm.bcast(self._stored)
+        return sum(map(len, self._stored.values()))
+
+    def at(self, values: Sequence[float]) -> Trial:
+        """Bad input is an error at the start. At other values it only makes the trial fail."""
+        cases = [
+            job.case.changed(self.plan.settings(values) | ({} if held is None else {"solver.layers": held}))
+            for job, held in zip(self.jobs, self.layers, strict=True)
+        ]
+        with together(self.comm):
+            marks = [
+                checksum([case.document(), self._keys, job.experiment.along, job.experiment.y])
+                for job, case in zip(self.jobs, cases, strict=True)
+            ]
+        wanted, is_start = list(zip(self.jobs, cases, marks, strict=True)), not self._used
+        pending = [(job, case, mark) for job, case, mark in wanted if mark not in self._stored[job.name]]
+        for (job, _, mark), record in zip(
+            pending, self._teams.map(partial(self._run, is_start), pending), strict=True
+        ):
+            self._stored[job.name][mark] = record
+        self._used |= {(job.name, mark) for job, _, mark in wanted}
+        records: list[list[Record]] = [[] for _ in self.plan.experiments]
+        for job, _, mark in wanted:
+            if failure := self._stored[job.name][mark].get("failure"):
+                return Trial(list(values), cases, [], [], f"{job.experiment.name}: {failure}")
+            records[job.number - 1].append(self._stored[job.name][mark])
+        try:
+            return Trial(list(values), cases, records, self._predictions(values, records), None)
+        except InputError as error:
+            if is_start:
+                raise
+            return Trial(list(values), cases, [], [], str(error))
+
+    def _predictions(self, values: Sequence[float], records: list[list[Record]]) -> list[Floats]:
+        slopes = np.array([p.slope(value) for p, value in zip(self.plan.parameters, values, strict=True)])
+        predictions = []
+        for number, (experiment, own) in enumerate(zip(self.plan.experiments, records, strict=True), 1):
+            with located(f"{self.plan.path}: experiment[{number}]."):
+                predictions.append(experiment.predict(own))
+                experiment.require_covered(own[0], slopes)
+        return predictions
+
+    def _run(self, is_start: bool, entry: tuple[Job, Case, str], team: MPI.Comm) -> Record:
+        job, case, mark = entry
+        folder, place = self._directory / job.name, f"{self.plan.path}: experiment[{job.number}]"
+        try:
+            with located(f"{place}: "):
+                simulation = case.changed(NO_OUTPUT).load(team)
+                result = simulation.run(folder, overwrite=True, quiet=True, sensitivities=job.keys)
+            with together(team), located(f"{place}."):
+                record = job.experiment.record(result, self._keys)
+        except ConvergenceError as error:
+            # What follows the first sentence is about a folder that does not last.
+            record = {"failure": str(error).split(". ")[0]}
+        except InputError as error:
+            if is_start:
+                raise
+            record = {"failure": str(error)}
+        with together(team):
+            if team.rank == 0:
+                runs = self._stored[job.name] | {mark: record}
+                write_json(self._directory / f"{job.name}.json", {"runs": runs}, durable=True)
+                remove_run(folder)
+        return record
+
+
+def _scale_for(grain_size: float, survey: Survey) -> float:
+    return float(f"{survey.scale * grain_size / survey.grain_size:.12g}")
+
+
+def _read_records(path: Path) -> dict[str, Record]:
+    runs = read_json(path).get("runs")
+    if not isinstance(runs, dict) or not all(
+        isinstance(run, dict) and ("failure" in run or {"x", "y", "notes"} <= run.keys())
+        for run in runs.values()
+    ):
+        raise InputError(f"{path}: damaged; delete it, and its runs are made again")
+    return runs

@@ -1,0 +1,1 @@
+"""Two columns of a table, as testing machines and spreadsheets save it."""
