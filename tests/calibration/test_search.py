@@ -1,0 +1,135 @@
+"""The search and its statistics, on curves that formulas give in place of runs."""
+
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+from scipy.optimize import curve_fit
+
+from gbfenics.calibration.fitting.experiments import Experiment
+from gbfenics.calibration.fitting.findings import findings_of, size_exponent
+from gbfenics.calibration.fitting.plan import Bounded, Plan
+from gbfenics.calibration.fitting.search import Search
+from gbfenics.calibration.fitting.trials import Trial
+from gbfenics.calibration.measurements.table import Measurements
+from gbfenics.errors import InputError
+from gbfenics.simulation.console import Console
+
+X = np.linspace(0, 2, 15)
+SCATTER = np.random.default_rng(1).normal(0, 0.02, len(X))
+
+
+def saturating(x, a, b):
+    return a * (1 - np.exp(-b * x))
+
+
+def experiment(x, y):
+    return Experiment("data", Path("data"), None, "strain", "y", Measurements(x, y, x, "", []), 1, None, None)
+
+
+def record(columns_at, values):
+    """The derivatives are by the complex step."""
+    moved = [columns_at(*(values + 1e-30j * unit)) for unit in np.eye(len(values))]
+    x, y = (np.column_stack([moved[0][k].real, *(1e30 * m[k].imag for m in moved)]) for k in (0, 1))
+    return {"x": x, "y": y, "notes": []}
+
+
+def search(model, parameters, fails=lambda *values: False, automatic_layers=lambda values: [None]):
+    curve = experiment(X, saturating(X, 3, 1.5) + SCATTER)
+    plan = Plan(Path("fit.toml"), [Bounded(key, *range) for key, range in parameters.items()], [curve], 60)
+
+    def at(values):
+        if fails(*values):
+            return Trial(values, [], [], [], "it broke")
+        records = [record(lambda *p: (X + 0j, model(X, *p)), values)]
+        return Trial(values, [], [records], [curve.predict(records)], None)
+
+    layers = automatic_layers([parameter.start for parameter in plan.parameters])
+    trials = SimpleNamespace(
+        plan=plan, comm=MPI.COMM_SELF, at=at, layers=layers, automatic_layers=automatic_layers
+    )
+    best = (done := Search(trials, Console(False))).run()
+    findings = findings_of(best, plan)
+    return SimpleNamespace(**findings, **findings["parameters"], search=done, layers=trials.layers)
+
+
+@pytest.mark.parametrize(
+    "a", [(1, 0.1, 50), (0.1, 0.1, 50), (0, -5, 50)], ids=["positive", "on a bound", "signed"]
+)
+def test_values_and_errors_are_scipys(a):
+    found = search(saturating, {"a": a, "b": (4, 0.1, 50)})
+    values, covariance = curve_fit(saturating, X, saturating(X, 3, 1.5) + SCATTER)
+    errors = np.sqrt(np.diag(covariance))
+    for entry, value, error in zip((found.a, found.b), values, errors, strict=True):
+        assert entry["value"] == pytest.approx(value, abs=0.05 * error)
+        assert entry["standard_error"] == pytest.approx(error, rel=0.01)
+    assert found.correlations["a"]["b"] == pytest.approx(covariance[0, 1] / errors.prod(), abs=1e-3)
+    assert not any("bound" in note or "apart" in note for note in found.notes)
+
+
+def test_a_parameter_on_its_bound_is_named():
+    found = search(saturating, {"a": (1, 0.1, 2.8), "b": (4, 0.1, 50)})
+    assert (found.a["on_bound"], found.b["on_bound"], found.search.doubt) == ("max", None, None)
+    assert any(note.startswith("a sits on its upper bound, 2.8") for note in found.notes)
+
+
+def test_parameters_that_act_alike_or_not_at_all_get_no_standard_error():
+    parameters = {"a": (1, 0.1, 50), "b": (4, 0.1, 50), "c": (2, 0.1, 50), "d": (1, 0.1, 50)}
+    found = search(lambda x, a, b, c, d: saturating(x, a * c, b), parameters)
+    assert [entry["standard_error"] is None for entry in found.parameters.values()] == [
+        True,
+        False,
+        True,
+        True,
+    ]
+    assert found.a["value"] * found.c["value"] == pytest.approx(3, rel=0.02)
+    assert found.correlations["a"]["c"] == pytest.approx(-1)
+    assert "d has no effect" in found.notes[0] and "cannot tell a and c apart" in found.notes[1]
+
+
+def test_parameters_that_act_nearly_alike_are_named():
+    found = search(
+        lambda x, a, b: saturating(x, a, 1.45) + saturating(x, b, 1.55), {"a": (1, -9, 9), "b": (1, -9, 9)}
+    )
+    assert "hardly tell a and b apart" in found.notes[0]
+
+
+def test_a_failed_start_gives_way_to_another():
+    found = search(saturating, {"a": (40, 0.1, 50), "b": (4, 0.1, 50)}, fails=lambda a, b: a > 10)
+    assert found.search.log[0]["failure"] and not found.search.doubt
+    assert found.a["value"] == pytest.approx(3, rel=0.02)
+
+
+def test_the_edge_of_failing_runs_is_not_taken_for_a_minimum():
+    found = search(saturating, {"a": (1, 0.1, 50), "b": (4, 0.1, 50)}, fails=lambda a, b: a > 2)
+    assert "at which the runs fail" in found.search.doubt
+
+
+def test_layers_are_renewed_when_the_values_have_moved_far():
+    found = search(saturating, {"a": (1, 0.1, 50), "b": (4, 0.1, 50)}, automatic_layers=lambda p: [[p[0]]])
+    assert found.layers == [[pytest.approx(found.a["value"], rel=0.01)]]
+
+
+@pytest.mark.parametrize("sign", [1, -1], ids=["rising", "falling"])
+def test_the_jacobian_follows_an_x_that_depends_on_the_parameters(sign):
+    curve = experiment(sign * np.array([0.2, 1.1, 2.9]), np.zeros(3))
+
+    def predicted(a):
+        return curve.predict([record(lambda a: (sign * a * X**2, a**2 * X), [a])])
+
+    np.testing.assert_allclose(
+        predicted(1.3)[:, 1], (predicted(1.3001) - predicted(1.2999))[:, 0] / 2e-4, 1e-6
+    )
+
+
+def test_a_cycle_needs_time_as_its_x():
+    with pytest.raises(InputError, match='use x = "time"'):
+        experiment(X, X).predict([record(lambda a: (a * np.sin(X), a * X), [1.0])])
+
+
+def test_the_exponent_of_the_grain_size():
+    sizes = np.array([3.0, 10, 40, 90])
+    assert size_exponent(sizes, 25 + 110 * sizes**-0.7) == pytest.approx(0.7, abs=1e-3)
+    assert size_exponent(sizes[:2], sizes[:2]) is size_exponent(sizes, np.ones(4)) is None
