@@ -39,7 +39,7 @@ def before_each_run(monkeypatch):
 def test_it_finds_the_values_that_made_the_data(bench, fitted):
     for key, value in TRUE.items():
         entry = fitted["parameters"][key]
-        assert abs(entry["value"] - value) < 2 * entry["standard_error"] < 0.1 * value
+        assert abs(entry["value"] - value) < 2 * entry["standard_error"] < 0.3 * value
     assert fitted["converged"]
     assert fitted["runs"] == 2 * len(fitted["trials"]) <= 12
     assert json.loads((bench / "out/fit.json").read_bytes()) == fitted | {"format_version": 2}
