@@ -21,7 +21,9 @@ def bench(tmp_path_factory):
     for name, scale in (("fine", 1), ("coarse", 4)):
         settings = TRUE | {"mesh.scale": scale, "load.steps": 3, "output": {}}
         history = solve_sheet(folder / "truth", settings, overwrite=True).history[1:]
-        history.assign(stress_yy=history.stress_yy + np.array([2e-8, -4e-8, 2e-8])).to_csv(folder / f"{name}.csv")
+        history.assign(stress_yy=history.stress_yy + np.array([2e-8, -4e-8, 2e-8])).to_csv(
+            folder / f"{name}.csv"
+        )
     shutil.rmtree(folder / "truth")
     (folder / "fit.toml").write_text(FIT)
     return folder

@@ -124,6 +124,13 @@ def test_flow_stress_against_grain_size(folder):
     assert findings["runs"] == 2 * len(findings["trials"])
 
 
+def test_grain_sizes_need_a_load_that_scales_with_them(folder):
+    edit(folder / "fit.toml", ('x = "time"', 'x = "grain_size"\ncolumns = ["time", "stress_yy"]'))
+    pull = {"load.displacement": [{"on": "xmax", "x": 0.01}]}
+    with pytest.raises(gb.InputError, match="would give each grain size another strain"):
+        gb.fit(folder / "fit.toml", folder / "new", overrides=pull)
+
+
 def test_nothing_of_the_users_is_replaced(folder):
     def refused(words, directory="out", **options):
         before = contents(folder / directory)
@@ -169,6 +176,7 @@ def test_nothing_of_the_users_is_replaced(folder):
 def test_bad_input_names_its_place(folder, old, new, words):
     with pytest.raises(gb.InputError, match=rf"fit\.toml: .*{words}"):
         gb.fit(edit(folder / "fit.toml", (old, new)), folder / "new", quiet=True)
+    assert {path.name for path in contents(folder / "new")} <= {".lock", "fit_state.json"}
 
 
 def test_an_error_in_one_ranks_run_stops_all(folder):

@@ -64,7 +64,8 @@ def sweep(
             with together(comm):
                 pending = [name for name in runs if comm.rank == 0 and not _has_finished(path / name)]
             pending = comm.bcast(pending)
-            console.say(f"{len(runs)} runs, of which {len(runs) - len(pending)} have finished before")
+            done = len(runs) - len(pending)
+            console.say(f"{len(runs)} runs" + f", of which {done} have finished already" * bool(done))
             teams.map(lambda name, team: _run(base, runs[name], path / name, quiet, team), pending)
             with together(comm):
                 table = _write(path, runs, console) if comm.rank == 0 else None
@@ -137,9 +138,15 @@ def _write(directory: Path, runs: dict[str, dict[str, Any]], console: Console) -
     )
     table, keys = pd.DataFrame(rows), list(next(iter(runs.values())))
     answers = plot_sweep(table, keys, list(results.values()), directory / "sweep.png")
-    console.say(table[["run", *keys, "status", *answers]].to_string(index=False, na_rep=""))
+    console.say(
+        table[["run", *keys, "status", *answers]].to_string(
+            index=False, na_rep="", float_format="{:.6g}".format
+        )
+    )
     for note in dict.fromkeys(note for result in results.values() for note in result.summary["notes"]):
         named = [name for name, result in results.items() if note in result.summary["notes"]]
         console.say(f"note: {'all runs' if len(named) == len(runs) else ', '.join(named)}: {note}")
+    if len({tuple(result.summary["discretisation"]["layers"]) for result in results.values()}) > 1:
+        console.say("note: the runs have different layers, and so different mesh errors; see solver.layers.")
     console.say(f"the table, the plot and the runs are in {directory}")
     return table

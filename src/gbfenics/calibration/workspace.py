@@ -56,17 +56,20 @@ class Workspace:
 
     def _prepare(self, restart: bool, overwrite: bool) -> None:
         old = self._old_state()
-        if old and not (restart or overwrite):
+        old_files, old_runs = old.get("files", []), old.get("runs", [])
+        has_results = any(os.path.lexists(self.directory / name) for name in old_files) or any(
+            result_files(self.directory / name) for name in old_runs
+        )
+        if has_results and not (restart or overwrite):
             raise InputError(
                 f"{self.directory}: it holds a {self.kind} already; name another folder, continue it with "
                 "--restart, or replace it with --overwrite (in Python: restart=True, overwrite=True)"
             )
-        if old and restart and old["identities"] != list(self.identities):
+        if has_results and restart and old["identities"] != list(self.identities):
             raise InputError(
                 f"{self.directory}: its {self.kind} is of another case, or began with other values; "
                 "undo the changes, or start over with --overwrite"
             )
-        old_files, old_runs = old.get("files", []), old.get("runs", [])
         taken = [
             name for name in self.files if name not in old_files and os.path.lexists(self.directory / name)
         ]
@@ -82,12 +85,21 @@ class Workspace:
                 f"{needed[0]}: this {self.kind} reads it and would replace it; name another folder"
             )
         if overwrite:
-            for name in old_files:
-                (self.directory / name).unlink(missing_ok=True)
-            for name in old_runs:
-                remove_run(self.directory / name)
+            self._remove(old_files, old_runs)
         state = {"identities": self.identities, "files": self.files, "runs": self.runs}
         write_json(self._state_file, state, durable=True)
+
+    def empty(self) -> None:
+        """While it is claimed."""
+        with together(self.comm):
+            if self.comm.rank == 0:
+                self._remove(self.files, self.runs)
+
+    def _remove(self, files: Sequence[str], runs: Sequence[str]) -> None:
+        for name in files:
+            (self.directory / name).unlink(missing_ok=True)
+        for name in runs:
+            remove_run(self.directory / name)
 
     def _old_state(self) -> dict[str, Any]:
         if not os.path.lexists(self._state_file):

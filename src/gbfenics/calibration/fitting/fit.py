@@ -54,10 +54,17 @@ def fit(
         with together(comm):
             plan = read_plan(Path(path), overrides)
         trials = Trials(plan, teams, folder / "trials")
-        with _workspace(trials, folder).claimed(restart=restart, overwrite=overwrite):
+        workspace, search = _workspace(trials, folder), Search(trials, console)
+        with workspace.claimed(restart=restart, overwrite=overwrite):
             for line in _introduction(trials, trials.restore()):
                 console.say(line)
-            best = (search := Search(trials, console)).run()
+            try:
+                best = search.run()
+            except InputError:
+                # So that the mended input needs no flag.
+                if not (restart or search.log):
+                    workspace.empty()
+                raise
             findings: dict[str, Any] = {}
             with together(comm):
                 if comm.rank == 0:

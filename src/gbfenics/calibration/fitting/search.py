@@ -18,6 +18,8 @@ from gbfenics.simulation.console import Console
 CLOSE_ENOUGH = 0.03
 # or would change the curves by no more than the solver's own noise,
 NOISE = 1e-6
+# or would be under this share, after a step along a flat valley that gained only so many variances,
+NEAR, FLAT_GAIN = 0.5, 0.05
 # or when a step has gained only this share of the sum of squares.
 LEAST_GAIN = 1e-4
 # It goes on with new layers if the fitted values ask for some that differ by more than this factor.
@@ -82,7 +84,7 @@ class Search:
 
     Attributes:
         log: The values and the misfit, or the failure, of each trial.
-        doubt: Why `best` is not known to be a minimum, if it is not.
+        doubt: Why the best trial is not known to be a minimum, if it is not.
     """
 
     def __init__(self, trials: Trials, console: Console) -> None:
@@ -108,6 +110,8 @@ class Search:
                 "The layers were made for other values; check the fitted cases with `converge`."
             )
             break
+        if not (self.doubt or Linearised.of(best, self._plan).is_within(1)):
+            self.notes.append("The search gained no more where the slopes promised it; try other starts too.")
         return best
 
     def _first(self) -> Trial:
@@ -161,8 +165,10 @@ class Search:
         def jacobian(coordinates: Floats) -> Floats:
             """SciPy asks for it at each point that it accepts."""
             nonlocal best
-            best = trial_at(coordinates)
-            if (here := Linearised.of(best, self._plan)).is_within(CLOSE_ENOUGH):
+            before, best = Linearised.of(best, self._plan), trial_at(coordinates)
+            here = Linearised.of(best, self._plan)
+            gain = before.residuals @ before.residuals - here.residuals @ here.residuals
+            if here.is_within(NEAR if 0 < gain < FLAT_GAIN * here.scatter**2 else CLOSE_ENOUGH):
                 raise _Done
             return here.jacobian
 
@@ -179,15 +185,12 @@ class Search:
         return len(self.log) >= self._plan.max_trials
 
     def _doubt(self, end: Linearised) -> str | None:
-        if end.is_within(CLOSE_ENOUGH):
+        if end.is_within(NEAR):
             return None
+        if self._is_spent:
+            return f"the misfit was still falling after {len(self.log)} trials; raise max_trials, and restart"
         if failures := [entry["failure"] for entry in self.log[-6:] if entry["failure"]]:
-            if not end.is_within(10 * CLOSE_ENOUGH):
-                return f"the misfit still falls towards values at which the runs fail ({failures[-1]})"
-        elif self._is_spent:
-            return (
-                f"the misfit was still falling after {len(self.log)} trials; raise max_trials, and --restart"
-            )
+            return f"the misfit still falls towards values at which the runs fail ({failures[-1]})"
         return None
 
 

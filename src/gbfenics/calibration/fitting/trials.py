@@ -14,6 +14,7 @@ from gbfenics.calibration.fitting.experiments import Experiment, Record
 from gbfenics.calibration.fitting.plan import Plan
 from gbfenics.calibration.teams import Teams
 from gbfenics.calibration.workspace import remove_run
+from gbfenics.case.tables import as_tables
 from gbfenics.errors import ConvergenceError, InputError, located, suggestion
 from gbfenics.parallel import together
 from gbfenics.storage.files import read_json, write_json
@@ -75,6 +76,11 @@ class Trials:
                     f"{suggestion(key, known)}"
                 )
         for (number, experiment), own in zip(experiments, surveys, strict=True):
+            if experiment.grain_sizes and _has_own_motion(experiment.case):
+                raise InputError(
+                    f"{self.plan.path}: experiment[{number}]: load.displacement would give each grain size "
+                    "another strain; load the case with a `kind` and its `strain`"
+                )
             cases = {
                 f"{number}_{k}": experiment.case.changed({"mesh.scale": _scale_for(size, own)})
                 for k, size in enumerate(experiment.grain_sizes, 1)
@@ -174,6 +180,11 @@ class Trials:
                 write_json(self._directory / f"{job.name}.json", {"runs": runs}, durable=True)
                 remove_run(folder)
         return record
+
+
+def _has_own_motion(case: Case) -> bool:
+    listed = as_tables("load.displacement", case.document()["load"].get("displacement"))
+    return any(table.get(axis) for table in listed.values() for axis in "xyz")
 
 
 def _scale_for(grain_size: float, survey: Survey) -> float:
