@@ -4,12 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 from dolfinx import la
+from mpi4py import MPI
 
 from gbfenics.arrays import Floats
 from gbfenics.errors import located
 from gbfenics.fem.model import Model
 from gbfenics.fem.potential import potential
 from gbfenics.fem.regions import Faces, Term
+from gbfenics.fem.spaces.periodic import PeriodicUnknowns
+from gbfenics.fem.spaces.plain_cell import PlainCellUnknowns
+from gbfenics.fem.spaces.subdomain import Subdomain
 from gbfenics.fem.spaces.unknowns import Unknowns
 from gbfenics.fem.state import State
 from gbfenics.fem.terms.boundaries import Boundaries
@@ -28,6 +32,14 @@ class Step:
     smoothing: float
 
 
+def unknowns_of(model: Model, comm: MPI.Comm) -> Unknowns:
+    """Collective."""
+    kind = PeriodicUnknowns if model.microstructure.periodicity else Unknowns
+    return (PlainCellUnknowns if model.is_plain_cell else kind)(
+        Subdomain(model.microstructure, comm), model.displacement_degree, model.n_slips
+    )
+
+
 class Potential:
     """Every method is collective. Arrays hold the owned entries; the fixed ones get no gradient."""
 
@@ -38,7 +50,6 @@ class Potential:
             self._create_terms()
         self.is_quadratic = self.comm.allreduce(sum(not term.is_quadratic for term in self.terms)) == 0
         self.n_owned, self.fixed = unknowns.n_owned, self.loading.fixed[: unknowns.n_owned]
-        self._fixed_places = np.flatnonzero(self.loading.fixed)
         self._owned_fixed_places = np.flatnonzero(self.fixed)
         self._increment, self._in, self._out = (unknowns.create_vector() for _ in range(3))
         self.state = State.at_rest(len(self._in.array), len(self.subdomain.facets))
@@ -69,11 +80,11 @@ class Potential:
         self.dissipations: list[Dissipation] = terms.dissipations
         self.terms: list[Term] = [*self.energies, *self.dissipations]
 
-    def start_step(self, step: Step, guess: Floats) -> None:
-        """Writes the prescribed increments into `guess`."""
+    def start_step(self, step: Step, guess: Floats, strain: float = 1.0) -> None:
+        """Writes the prescribed increments into `guess`. The size of the step's `strain` guides Newton."""
         self.step = step
         for term in self.dissipations:
-            term.start_step(step.duration, step.smoothing)
+            term.start_step(step.duration, step.smoothing, strain)
         self._increment.array[: self.n_owned] = guess
         self._increment.scatter_forward()
         for phase in self.phases:
@@ -126,7 +137,7 @@ class Potential:
         self._linearised_duration = duration
         with together(self.comm):
             for dissipation in self.dissipations if at_solution else ():
-                dissipation.forget_dual()
+                dissipation.forget_iterations()
             for term in self.terms:
                 term.linearise()
         return True
@@ -139,8 +150,8 @@ class Potential:
 
     def apply_tangent(self, direction: Floats, out: Floats) -> None:
         self._in.array[: self.n_owned] = direction
+        self._in.array[self._owned_fixed_places] = 0
         self._in.scatter_forward()
-        self._in.array[self._fixed_places] = 0
         self._out.array[:] = 0
         with together(self.comm):
             for term in self.terms:
@@ -161,6 +172,8 @@ class Potential:
         state.totals += increment
         state.accumulated += np.abs(increment)
         state.rates = increment / self.step.duration
+        for array in (state.totals, state.accumulated, state.rates):
+            self.unknowns.smooth(array)
         state.time, state.peak_energy = self.step.end, self.energy_scale
         state.bulk_dissipation += self.comm.allreduce(sum(p.dissipation.dissipated() for p in self.phases))
         if self.boundaries is not None:
