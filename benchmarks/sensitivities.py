@@ -14,6 +14,8 @@ from statistics import median
 import gbfenics as gb
 
 CASE = Path(__file__).with_name("metal.toml")
+# The boundaries of metal.toml hardly yield, and a derivative that is zero would cost nothing.
+SETTINGS = {"orientations.random_seed": 1, "grain_boundary.resistance": 1e-4}
 KEYS = ["material.flow.resistance", "grain_boundary.resistance", "material.defect_energy.cutoff_radius"]
 KINDS = {"Plain": [], "Three sensitivities": KEYS, "Backward sweep": ["boundaries"]}
 
@@ -22,14 +24,14 @@ def cpu_seconds(settings: dict[str, object], sensitivities: list[str]) -> tuple[
     """Also the number of unknowns."""
     with tempfile.TemporaryDirectory() as folder:
         began = time.process_time()
-        simulation = gb.load_case(CASE, {"orientations.random_seed": 1, **settings})
+        simulation = gb.load_case(CASE, SETTINGS | settings)
         result = simulation.run(folder, quiet=True, sensitivities=sensitivities)
         return time.process_time() - began, result.summary["unknowns"]
 
 
 def measure(cells: int, rounds: int) -> tuple[dict[str, float], int]:
     """The median for each kind of run, and the number of unknowns."""
-    cpu_seconds({"mesh.cells_per_grain": 2, "mesh.grains": [2, 1, 1], "load.steps": 1}, [*KEYS, "boundaries"])
+    cpu_seconds({"mesh.cells_per_grain": 2, "mesh.grains": [2, 2, 2], "load.steps": 1}, [*KEYS, "boundaries"])
     seconds: dict[str, list[float]] = {kind: [] for kind in KINDS}
     for turn in range(rounds):
         for kind in reversed(KINDS) if turn % 2 else KINDS:
