@@ -63,12 +63,13 @@ duration = 3.2
 steps = 4
 """
 
-FIT = """
+resistance, radius = (17.4, 4.1) if QUICK else (15, 1)
+FIT = f"""
 case = "case.toml"
 
 [parameters]
-"material.flow.resistance" = { start = 15, min = 1, max = 100 }
-"material.defect_energy.cutoff_radius" = { start = 1, min = 0.05, max = 10 }
+"material.flow.resistance" = {{ start = {resistance}, min = 1, max = 100 }}
+"material.defect_energy.cutoff_radius" = {{ start = {radius}, min = 0.05, max = 10 }}
 
 [[experiment]]
 data = "measured.csv"

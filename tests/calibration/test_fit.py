@@ -181,6 +181,6 @@ def test_bad_input_names_its_place(folder, old, new, words):
 
 def test_an_error_in_one_ranks_run_stops_all(folder):
     edit(folder / "fit.toml", ('x = "time"', 'x = "elastic_energy"'))
-    stopped = launch(3, "-m", "gbfenics", "fit", folder / "fit.toml", "--output", folder / "new")
+    stopped = launch(2, "-m", "gbfenics", "fit", folder / "fit.toml", "--output", folder / "new")
     assert stopped.returncode == 2
     assert stopped.stderr.count("experiment[2].x: 'elastic_energy' is not known") == 1
