@@ -143,7 +143,7 @@ def _remarks(experiment: Experiment, model: Floats, records: list[Record]) -> It
     elif (
         len(residuals) >= 20
         and rms > 100 * NOISE * size
-        and residuals[1:] @ residuals[:-1] > 0.7 * residuals @ residuals
+        and residuals[1:] @ residuals[:-1] > 0.5 * residuals @ residuals
     ):
         yield "the residuals follow a trend and are not scatter, so the standard errors are too small."
     if (gap := experiment.interpolation_error(records)) > max(rms / 2, 1e-3 * size):
