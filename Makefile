@@ -27,4 +27,6 @@ demo: install
 # DAMASK joins in once scripts/install-damask.sh has installed it.
 bench: install
 	$(BIN)/python benchmarks/run.py
+	$(BIN)/python benchmarks/sensitivities.py
+	$(BIN)/python benchmarks/ebsd.py
 	$(BIN)/python benchmarks/damask_peer.py --if-installed --split 1 2

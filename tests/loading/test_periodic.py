@@ -185,6 +185,21 @@ def test_sensitivities_match_differences(plain, tmp_path):
         assert result.boundaries.sensitivity.sum() == pytest.approx(found.stress_yy.iloc[-1], rel=2e-3)
 
 
+def test_a_fit_finds_the_resistance_of_a_cell(tmp_path):
+    history = solve_sheet(tmp_path / "truth", {"load": CELL | {"steps": 4}}).history
+    history[["strain_yy", "stress_yy"]].to_csv(tmp_path / "data.csv", index=False)
+    (tmp_path / "case.toml").write_text(SHEET.read_text())
+    (tmp_path / "fit.toml").write_text(
+        'case = "case.toml"\n'
+        '[parameters]\n"material.flow.resistance" = { start = 2.3e-5, min = 1e-6, max = 1e-4 }\n'
+        '[[experiment]]\ndata = "data.csv"\nx = "strain_yy"\ny = "stress_yy"\n'
+    )
+    found = gb.fit(
+        tmp_path / "fit.toml", tmp_path / "fit", overrides={"load": CELL | {"steps": 4}}, quiet=True
+    )
+    assert found["parameters"]["material.flow.resistance"]["value"] == pytest.approx(2e-5, rel=0.01)
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
