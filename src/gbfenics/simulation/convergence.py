@@ -171,15 +171,15 @@ def _unseen(own: Result) -> list[str]:
 
 
 def _report(findings: dict[str, Any]) -> list[str]:
-    lines = [f"\n{'':12}{'unknowns':>11}{'steps':>7}{findings['quantity']:>14}{'error':>11}"]
+    lines = [f"\n{'':14}{'unknowns':>11}{'steps':>7}{findings['quantity']:>14}{'error':>11}"]
     for kind, label in (("mesh", "edges"), ("step", "steps")):
         sequence = findings[kind]
         lines += [
-            f"{f'{label} cut in {run["parts"]}' if run['parts'] > 1 else 'the case':14}{run['unknowns']:9,}"
+            f"{f'{label} cut in {run["parts"]}' if run['parts'] > 1 else 'the case':14}{run['unknowns']:11,}"
             f"{run['steps']:7}{run['value']:14.6g}{100 * run['error']:+9.2f} %"
             for run in sequence["runs"]
         ]
-        lines.append(f"{f'limit, at order {sequence["order"]:.2f}':30}{sequence['extrapolated']:14.6g}\n")
+        lines.append(f"{f'limit, at order {sequence["order"]:.2f}':32}{sequence['extrapolated']:14.6g}\n")
     lines.append(
         f"mesh_error {findings['mesh_error']:.2g}, step_error {findings['step_error']:.2g}; "
         f"without both, {findings['quantity']} would be {findings['extrapolated']:.5g}"
