@@ -151,6 +151,14 @@ def test_a_run_continues_on_other_ranks(plain, tmp_path):
     )
 
 
+def test_one_voxel_runs_on_two_ranks(tmp_path):
+    settings = ["mesh.grains=[1,1]", "mesh.cells_per_grain=1", "orientations.euler_deg=[[10,0,0]]"]
+    load = 'load={kind="periodic", strain={yy=0.002}, duration=2, steps=1}'
+    process = run_on(2, tmp_path, *settings, load, case=SHEET)
+    assert process.returncode == 0, process.stderr
+    assert gb.load_result(tmp_path).history.strain_yy.iloc[-1] == pytest.approx(0.002)
+
+
 @pytest.mark.parametrize("plain", [False, True])
 def test_the_direct_solver_agrees(plain, tmp_path):
     direct, iterative = (

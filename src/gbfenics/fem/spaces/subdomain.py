@@ -1,7 +1,10 @@
 """One rank's share of the cells and of the grain-boundary facets."""
 
+from typing import Any
+
 import basix.ufl
 import numpy as np
+from dolfinx import graph
 from dolfinx import mesh as meshing
 from mpi4py import MPI
 
@@ -105,7 +108,14 @@ def _distribute(microstructure: Microstructure, comm: MPI.Comm) -> meshing.Mesh:
     ghosts = meshing.GhostMode.shared_facet
     # Where voxels touch along an edge, four cells of the layers may share a facet of no area.
     ghosted = meshing.create_cell_partitioner(ghosts, None) if comm.size > 1 else None
+    if len(microstructure.cells) == 1:
+        ghosted = meshing.create_cell_partitioner(_all_to_first_rank, ghosts, None)
     return meshing.create_mesh(comm, cells, element, points, ghosted, max_facet_to_cell_links=None)
+
+
+def _all_to_first_rank(comm: MPI.Comm, n_parts: int, cells: Any, ghosting: bool) -> Any:
+    """ParMETIS fails on a graph without edges."""
+    return graph.adjacencylist(np.zeros((cells.num_nodes, 1), dtype=np.int32))._cpp_object
 
 
 def _grain_boundary_facets(
