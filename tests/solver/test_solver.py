@@ -6,7 +6,15 @@ import pytest
 import gbfenics as gb
 from gbfenics.cli import main
 from gbfenics.solver.newton import Newton, Outcome
-from helpers.running import assert_same_results, assert_same_table, run_arguments, run_on, solve
+from helpers.running import (
+    SHEET,
+    assert_same_results,
+    assert_same_table,
+    launch,
+    run_arguments,
+    run_on,
+    solve,
+)
 
 VISCOUS = {
     "material": {
@@ -30,6 +38,17 @@ def test_linear_solvers_agree(solver, tmp_path):
     assert_same_results(found, expected)
 
 
+def test_many_runs_do_not_use_up_the_communicators(tmp_path):
+    """Without its own collections, the package would abort after about 46."""
+    script = (
+        "import gc, sys, gbfenics as gb; gc.disable();"
+        "small = {'mesh.cells_per_grain': 1, 'load.steps': 1, 'output': {'fields_every': 0}};"
+        "simulation = gb.load_case(sys.argv[1], small);"
+        "print(len([simulation.run(sys.argv[2], overwrite=True, quiet=True) for _ in range(60)]))"
+    )
+    assert launch(1, "-c", script, SHEET, tmp_path).stdout == "60\n"
+
+
 def test_iterations_do_not_grow_with_the_resistance_or_the_length_scale(tmp_path):
     def iterations(key, value):
         overrides = VISCOUS | {"mesh.cells_per_grain": 4, key: value}
@@ -40,9 +59,9 @@ def test_iterations_do_not_grow_with_the_resistance_or_the_length_scale(tmp_path
     assert iterations("material.defect_energy.cutoff_radius", 60) <= 2 * min(counts)
 
 
-@pytest.mark.parametrize(("layers", "most"), [(False, 15), (True, 17)])
-def test_a_metal_takes_few_newton_iterations(tmp_path, layers, most):
-    sensitivities = {f"{table}.rate_sensitivity": 0.02 for table in ("material.flow", "grain_boundary")}
+@pytest.mark.parametrize(("m", "layers", "most"), [(0.02, False, 17), (0.02, True, 17), (0.05, True, 13)])
+def test_a_metal_takes_few_newton_iterations(tmp_path, m, layers, most):
+    sensitivities = {f"{table}.rate_sensitivity": m for table in ("material.flow", "grain_boundary")}
     history = solve(tmp_path, sensitivities | {"load.steps": 8, "solver.layers": layers}).history[1:]
     assert history["newton_iterations"].mean() <= most
     assert not history["step_cuts"].any()

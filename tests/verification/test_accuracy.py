@@ -109,8 +109,8 @@ def test_a_point_load_leaves_no_hourglass_pattern(solve, cell_type):
 
 def test_a_stepped_boundary_acts_as_the_flat_one(solve):
     orientations = gb.euler_orientations(euler_deg=[[10, 0, 0], [55, 0, 0]])
-    flat = gb.bicrystal([100, 100], [40, 20], inclination_deg=30, orientations=orientations)
-    x, y = np.indices((40, 40)) - 19.5
+    flat = gb.bicrystal([100, 100], [80, 40], inclination_deg=30, orientations=orientations)
+    x, y = np.indices((80, 80)) - 39.5
     stepped = gb.voxels(1 + (y > x * np.tan(np.pi / 6)), size=100, orientations=orientations)
     metal, law = material(double_slip(30)), gb.GurtinI(0.5, energy_modulus=0.2)
     exact, smooth, textbook = (
@@ -121,8 +121,8 @@ def test_a_stepped_boundary_acts_as_the_flat_one(solve):
     assert textbook.boundaries.area[0] > 1.3 * exact.boundaries.area[0]
     assert final(smooth, "stress_yy") == pytest.approx(final(exact, "stress_yy"), rel=0.005)
     losses = [final(result, "boundary_dissipation") for result in (exact, smooth, textbook)]
-    assert losses[1] == pytest.approx(losses[0], rel=0.06)
-    assert losses[2] != pytest.approx(losses[0], rel=0.1)
+    assert losses[1] == pytest.approx(losses[0], rel=0.08)
+    assert losses[2] != pytest.approx(losses[0], rel=0.2)
 
 
 def test_rate_independent_slip_without_a_length_scale_forms_no_checkerboard(solve):

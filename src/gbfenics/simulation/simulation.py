@@ -1,9 +1,11 @@
 """A polycrystal, its laws and its load, checked and ready to run."""
 
+import gc
 import os
 from collections.abc import Collection, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +36,11 @@ from gbfenics.simulation.sensitivity.request import as_keys, requested
 from gbfenics.solver.settings import Solver
 from gbfenics.storage.settings import Output
 from gbfenics.viewing.result import Result
+
+# A run's meshes hold some 50 of MPICH's 2,048 communicators until Python collects them, which in a long
+# session it may not do in time.
+RUNS_BETWEEN_COLLECTIONS = 8
+_RUNS = count(1)
 
 
 class Simulation:
@@ -84,8 +91,8 @@ class Simulation:
             if not isinstance(value, kind):
                 raise InputError(f"{name}: {value!r} does not fit here; give, for instance, {example}")
         if microstructure.orientations is None:
-            count = microstructure.n_grains
-            raise InputError(f"orientations: the mesh holds none; give one for each of its {count} grains")
+            n_grains = microstructure.n_grains
+            raise InputError(f"orientations: the mesh holds none; give one for each of its {n_grains} grains")
         self._notes = list(microstructure.notes)
         self._case: dict[str, Any] | None = None
         self._source, self._refinement = "", 1
@@ -167,6 +174,8 @@ class Simulation:
             KeyboardInterrupt, SystemExit: On all ranks after Ctrl-C or SIGTERM, with a run that restarts.
         """
         path, console = Path(directory), Console(self._comm.rank == 0 and not quiet)
+        if next(_RUNS) % RUNS_BETWEEN_COLLECTIONS == 0:
+            gc.collect()
         if restart and overwrite:
             raise InputError("restart: it continues the results that overwrite would replace; choose one")
         if not (restart or overwrite):

@@ -105,7 +105,7 @@ def test_boundary_between_layers_of_unlike_viscosity(tmp_path):
         "energy": 0,
         "dissipation": KAPPA * jump**2 * SECTION,
     }
-    assert result.boundaries.to_dict("records") == [approx(expected, rel=1e-3, abs=1e-9)]
+    assert result.boundaries[list(expected)].to_dict("records") == [approx(expected, rel=1e-3, abs=1e-9)]
     surface = result.boundary_fields()
     assert np.array(surface["dissipation"]) == approx(KAPPA * jump**2, rel=1e-3)
     assert np.array(surface["normal"]) == approx(np.array([[0, 1, 0]]))
