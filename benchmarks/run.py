@@ -1,4 +1,4 @@
-"""Measures the tables in docs/performance.md. It takes about 30 minutes, on an otherwise idle machine.
+"""Measures the tables in docs/performance.md. It takes about 25 minutes, on an otherwise idle machine.
 
 python benchmarks/run.py [PART ...] [--neper n20_tet10.msh]
 """
@@ -52,7 +52,8 @@ class Measured:
 
 def process(arguments: list[Any], ranks: int = 1) -> tuple[float, float, str]:
     peaks = Path(tempfile.mkdtemp(dir=SCRATCH.name))
-    launcher = [MPIEXEC, "-n", str(ranks)] if ranks > 1 else []
+    # Without the flag, MPICH 5's launcher sometimes kills the last ranks as they exit.
+    launcher = [MPIEXEC, "-disable-auto-cleanup", "-n", str(ranks)] if ranks > 1 else []
     environment = os.environ | {"OMP_NUM_THREADS": "1", "GBFENICS_CACHE": KERNELS}
     if ranks > (os.cpu_count() or 1):
         environment["MPIR_CVAR_ENABLE_HEAVY_YIELD"] = "1"
@@ -206,7 +207,7 @@ def ranks() -> None:
     """One viscous step, with layers."""
     print("\n| Ranks | Unknowns | CG iterations | MB on the largest rank |\n|---|---|---|---|")
     settings = [
-        "mesh.cells_per_grain=10",
+        "mesh.cells_per_grain=11",
         "load.steps=1",
         "solver={}",
         "material.defect_energy.cutoff_radius=2",

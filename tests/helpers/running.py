@@ -23,8 +23,10 @@ def solve_sheet(directory, overrides=None, **options):
     return solve(directory, overrides, SHEET, **options)
 
 
-def launch(ranks, *arguments, flags=()):
+def launch(ranks, *arguments):
     """Python on so many ranks. A hang ends as a timeout."""
+    # From three ranks, MPICH 5's launcher sometimes kills the last as they exit. Their codes still count.
+    flags = ["-disable-auto-cleanup"] * (ranks > 2)
     launcher = [MPIEXEC, *flags, "-n", str(ranks)] if ranks > 1 else []
     command = [*launcher, sys.executable, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=600)

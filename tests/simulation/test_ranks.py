@@ -50,9 +50,8 @@ def test_ranks_agree(ranks, unbroken, tmp_path):
 def test_a_partition_may_cut_along_a_grain_boundary(ranks, model, tmp_path):
     overrides = BICRYSTAL | {"grain_boundary.model": model}
     serial = solve(tmp_path / "serial", overrides)
-    # With an idle rank, MPICH 5's launcher sometimes kills the others as they exit. Their codes still count.
     arguments = CASE, tmp_path / "cut", json.dumps(overrides)
-    process = launch(ranks, "-c", CUT_ALONG_THE_BOUNDARY, *arguments, flags=["-disable-auto-cleanup"])
+    process = launch(ranks, "-c", CUT_ALONG_THE_BOUNDARY, *arguments)
     assert process.returncode == 0, process.stderr
 
     import pyvista
