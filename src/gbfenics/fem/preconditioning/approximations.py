@@ -113,11 +113,11 @@ class Approximations:
         picker = _matrix(self._comm, size, n_owned, picks.indptr, numbers[picks.indices], picks.data, block)
         product = patches.ptap(picker)
         diagonal = product.getDiagonal()
-        diagonal.set(diagonal.max()[1] or 1.0)
+        largest = diagonal.max()[1] or 1.0
         # Only a copy lets go of the factors, which the product keeps alive.
         (start, _), total = product.getOwnershipRange(), product.getSize()[1]
         rows = sparse.csr_array(product.getValuesCSR()[::-1], shape=(n_owned, total))
-        missing = np.where(np.diff(rows.indptr) == 0, diagonal.array, 0)
+        missing = np.where(np.diff(rows.indptr) == 0, largest, 0)
         for temporary in (product, patches, picker, diagonal):
             temporary.destroy()
         rows = rows + sparse.diags_array(missing, offsets=start, shape=rows.shape, format="csr")

@@ -13,7 +13,7 @@ from gbfenics.fem.assembly.compiler import FAST
 from gbfenics.fem.assembly.patch import Patch, PointValues, Rule, Space
 from gbfenics.fem.potential import variation
 from gbfenics.fem.regions import Placed
-from gbfenics.fem.terms.integrals import Integral, SlipLayout
+from gbfenics.fem.terms.integrals import Integral, SlipLayout, block_diagonal
 from gbfenics.fem.terms.slopes import Point, Slopes
 from gbfenics.laws.points import Expr, Increment, MakeConstant
 
@@ -195,9 +195,8 @@ class PointDissipation(Dissipation):
     def assembled_tangent(self) -> list[Placed]:
         if not self._coupling:
             return [(sparse.diags_array(self._diagonal.ravel(), format="csr"), self._places.ravel())]
-        blocks, count = self.nodal_blocks(), np.arange(len(self._places) + 1)
-        matrix = sparse.bsr_array(((blocks + blocks.mT) / 2, count[:-1], count)).tocsr()
-        return [(matrix, self._places.ravel())]
+        blocks = self.nodal_blocks()
+        return [(block_diagonal((blocks + blocks.mT) / 2), self._places.ravel())]
 
 
 def _measures(measure: Measure, increments: Expr) -> list[Expr]:

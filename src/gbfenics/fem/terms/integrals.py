@@ -198,3 +198,11 @@ class GradientEnergy(QuadraticEnergy):
 
     def assembled_tangent(self) -> list[Placed]:
         return [(self._matrix, self._places)]
+
+
+def block_diagonal(blocks: Floats) -> sparse.csr_array:
+    """From a stack of dense blocks."""
+    count = np.arange(len(blocks) + 1)
+    matrix = sparse.bsr_array((blocks, count[:-1], count)).tocsr()
+    matrix.eliminate_zeros()
+    return matrix

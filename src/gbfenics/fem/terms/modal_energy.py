@@ -15,7 +15,7 @@ from gbfenics.fem.assembly.patch import Patch
 from gbfenics.fem.potential import variation
 from gbfenics.fem.regions import Placed
 from gbfenics.fem.terms.families import Family, Wrapper
-from gbfenics.fem.terms.integrals import QuadraticEnergy
+from gbfenics.fem.terms.integrals import QuadraticEnergy, block_diagonal
 from gbfenics.fem.terms.strain_modes import StrainModes
 from gbfenics.laws.elasticity import Elasticity
 from gbfenics.laws.parameters import Laws
@@ -249,7 +249,7 @@ class ModalEnergy(QuadraticEnergy):
         hessians = np.empty((len(self._variables), size, size))
         for k in range(size):
             hessians[:, k] = self._response(k)[:, :size]
-        turns, total = _block_diagonal(self._turns.mT), 0
+        turns, total = block_diagonal(self._turns.mT), 0
         for start in range(0, len(hessians), MODES_AT_ONCE):
             part = hessians[start : start + MODES_AT_ONCE]
             n_rows = self._n_motions // 3
@@ -262,12 +262,5 @@ class ModalEnergy(QuadraticEnergy):
                 rows = np.arange(len(part) * size)
                 rows = np.hstack([r.reshape(len(part), -1) for r in np.split(rows, [variables.shape[0]])])
                 variables = sparse.block_diag([variables, slips], "csr")[rows.ravel()]
-            total = total + (variables.T.tocsr() @ (_block_diagonal(part) @ variables))
+            total = total + (variables.T.tocsr() @ (block_diagonal(part) @ variables))
         return sparse.csr_array(total)
-
-
-def _block_diagonal(blocks: Floats) -> sparse.csr_array:
-    count = np.arange(len(blocks) + 1)
-    matrix = sparse.bsr_array((blocks, count[:-1], count)).tocsr()
-    matrix.eliminate_zeros()
-    return matrix
