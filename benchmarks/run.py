@@ -52,8 +52,7 @@ class Measured:
 
 def process(arguments: list[Any], ranks: int = 1) -> tuple[float, float, str]:
     peaks = Path(tempfile.mkdtemp(dir=SCRATCH.name))
-    # Without the flag, MPICH 5's launcher sometimes kills the last ranks as they exit.
-    launcher = [MPIEXEC, "-disable-auto-cleanup", "-n", str(ranks)] if ranks > 1 else []
+    launcher = [MPIEXEC, "-n", str(ranks)] if ranks > 1 else []
     environment = os.environ | {"OMP_NUM_THREADS": "1", "GBFENICS_CACHE": KERNELS}
     if ranks > (os.cpu_count() or 1):
         environment["MPIR_CVAR_ENABLE_HEAVY_YIELD"] = "1"

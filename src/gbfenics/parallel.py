@@ -14,6 +14,8 @@ from gbfenics.errors import ConvergenceError
 from gbfenics.interrupts import SIGNALS, raising
 
 PATIENCE_SECONDS = 10
+# A launcher that hears of an abort drops whatever output it has not yet passed on.
+LAST_WORDS_SECONDS = 0.5
 
 
 @contextmanager
@@ -86,8 +88,13 @@ class _AbortingHook:
 
     def __call__(self, kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
         self.previous(kind, error, trace)
-        sys.stderr.flush()
-        MPI.COMM_WORLD.Abort(130 if issubclass(kind, KeyboardInterrupt) else 1)
+        _abort(130 if issubclass(kind, KeyboardInterrupt) else 1)
+
+
+def _abort(code: int) -> None:
+    sys.stderr.flush()
+    time.sleep(LAST_WORDS_SECONDS)
+    MPI.COMM_WORLD.Abort(code)
 
 
 def abort_on_uncaught_error() -> None:
@@ -105,4 +112,4 @@ def stop_all(message: str, code: int) -> None:
     if comm.rank == 0 or not met:
         print(message, file=sys.stderr, flush=True)
     if not met:
-        comm.Abort(code)
+        _abort(code)

@@ -37,6 +37,18 @@ from petsc4py import PETSc
 PETSc.Sys.Print(PETSc.COMM_WORLD.size, PETSc.Vec().createMPI((3, None)).size)
 """
 
+LATE_RANK = """
+import sys, time
+from mpi4py import MPI
+import gbfenics as gb
+gb.load_case(sys.argv[1], {"load.steps": 1}).run(sys.argv[2], quiet=True)
+from petsc4py import PETSc
+never_destroyed = PETSc.Vec().createMPI((3, None))
+if MPI.COMM_WORLD.rank == 1:
+    time.sleep(2)
+    print("still here")
+"""
+
 OTHER_SCALARS = """
 import sys, numpy
 from mpi4py import MPI
@@ -80,6 +92,11 @@ def test_a_rank_may_stay_idle(tmp_path, ranks, idle):
 def test_the_users_own_petsc_code_still_spans_all_ranks():
     done = launch(2, "-c", OWN_PETSC)
     assert (done.returncode, done.stdout.strip()) == (0, "2 6"), done.stderr
+
+
+def test_a_rank_may_work_on_after_the_others_have_ended(tmp_path):
+    done = launch(2, "-c", LATE_RANK, CASE, tmp_path)
+    assert (done.returncode, done.stdout.strip()) == (0, "still here"), done.stderr
 
 
 @pytest.mark.parametrize(("ranks", "scalar"), [(1, "complex128"), (2, "complex128"), (1, "float32")])

@@ -25,9 +25,7 @@ def solve_sheet(directory, overrides=None, **options):
 
 def launch(ranks, *arguments):
     """Python on so many ranks. A hang ends as a timeout."""
-    # From three ranks, MPICH 5's launcher sometimes kills the last as they exit. Their codes still count.
-    flags = ["-disable-auto-cleanup"] * (ranks > 2)
-    launcher = [MPIEXEC, *flags, "-n", str(ranks)] if ranks > 1 else []
+    launcher = [MPIEXEC, "-n", str(ranks)] if ranks > 1 else []
     command = [*launcher, sys.executable, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=600)
 

@@ -55,7 +55,9 @@ class MatrixInverse:
     """A PETSc preconditioner for an assembled matrix, scaled so that the user's units do not matter."""
 
     def __init__(self, matrix: PETSc.Mat, options: Options, name: str, defaults: dict[str, object]) -> None:
-        self._scale = 1 / matrix.getDiagonal().max()[1]
+        diagonal = matrix.getDiagonal()
+        self._scale = 1 / diagonal.max()[1]
+        diagonal.destroy()
         matrix.scale(self._scale)
         options.set_defaults({f"{name}_{key}": value for key, value in defaults.items()})
         chosen = PETSc.Options(f"{options.prefix}{name}_")

@@ -66,7 +66,10 @@ class Approximations:
         vectors = [matrix.createVecRight() for _ in motions.T]
         for vector, motion in zip(vectors, motions.T, strict=True):
             vector.array[:] = motion
-        matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=vectors, comm=self._comm))
+        space = PETSc.NullSpace().create(vectors=vectors, comm=self._comm)
+        matrix.setNearNullSpace(space)
+        for handle in (space, *vectors):
+            handle.destroy()
         return matrix
 
     def _find_mean_compliance(self, unknowns: PeriodicUnknowns, parts: list[Placed]) -> None:
