@@ -19,6 +19,7 @@ from gbfenics.fem.state import State
 from gbfenics.fem.terms.boundaries import Boundaries
 from gbfenics.fem.terms.dissipation import Dissipation
 from gbfenics.fem.terms.grains import Grains
+from gbfenics.fem.terms.integrals import Integral
 from gbfenics.laws.boundary_resistance import resistance_of_pairs
 from gbfenics.parallel import together
 
@@ -140,6 +141,8 @@ class Potential:
                 dissipation.forget_iterations()
             for term in self.terms:
                 term.linearise()
+                if self.is_quadratic and isinstance(term, Integral):
+                    term.tabulate_tangent()
         return True
 
     def make_tangent_exact(self) -> None:

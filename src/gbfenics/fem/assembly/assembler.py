@@ -6,6 +6,7 @@ from dolfinx import fem
 
 from gbfenics.arrays import Floats
 from gbfenics.fem.assembly.compiler import QUICK_TO_BUILD, compile_form
+from gbfenics.fem.assembly.element_matrices import ElementMatrices
 
 # Cells are copied in batches that fit the processor's cache.
 BATCH = 512
@@ -22,6 +23,7 @@ class Assembler:
         self._dofs = varying.function_space.dofmap.list
         # Packing waits for the first use, so that the kernel can be compiled together with others.
         self._is_packed = False
+        self._matrices: ElementMatrices | None = None
 
     def repack(self) -> None:
         """To be called when another coefficient has changed."""
@@ -30,26 +32,36 @@ class Assembler:
         self._packed = fem.pack_coefficients(self._form)
         self._varying.x.array[:] = values
         self._columns = [
-            table[:, first : first + self._dofs.shape[1]]
+            (table, slice(first, first + self._dofs.shape[1]))
             for table in self._packed.values()
             for first in np.flatnonzero(table[0] == np.inf)[:1]
         ]
-        self._is_packed = True
+        self._is_packed, self._matrices = True, None
+
+    def tabulate(self) -> None:
+        """Speeds up a tangent that is to be applied very often. It holds until `repack`."""
+        if not self._is_packed:
+            self.repack()
+        if self._matrices is None and len(self._columns) == 1:
+            self._matrices = ElementMatrices.of(self._form, *self._columns[0], self._dofs)
 
     def _refresh(self) -> None:
         if not self._is_packed:
             self.repack()
-        for columns in self._columns:
-            for start in range(0, len(columns), BATCH):
+        for table, columns in self._columns:
+            for start in range(0, len(table), BATCH):
                 rows = slice(start, start + BATCH)
-                columns[rows] = self._varying.x.array.take(self._dofs[rows], mode="clip")
+                table[rows, columns] = self._varying.x.array.take(self._dofs[rows], mode="clip")
 
     def scalar(self) -> float:
         self._refresh()
         return fem.assemble_scalar(self._form, coeffs=self._packed)
 
     def vector(self, out: Floats) -> Floats:
-        self._refresh()
         out[:] = 0
-        fem.assemble_vector(out, self._form, coeffs=self._packed)
+        if self._matrices is not None:
+            self._matrices.add_product(self._varying.x.array, out)
+        else:
+            self._refresh()
+            fem.assemble_vector(out, self._form, coeffs=self._packed)
         return out

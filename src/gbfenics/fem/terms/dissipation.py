@@ -174,6 +174,9 @@ class PointDissipation(Dissipation):
     def _store(self, coefficients: list[Floats]) -> None:
         self._diagonal, *self._coupling = coefficients
 
+    def tabulate_tangent(self) -> None:
+        """It is a table already."""
+
     def add_tangent_product(self, direction: Floats, out: Floats) -> None:
         slips = direction.take(self._places)
         forces = self._diagonal * slips

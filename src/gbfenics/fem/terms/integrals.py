@@ -86,6 +86,10 @@ class Integral:
         if not self.is_quadratic:
             self._tangent.repack()
 
+    def tabulate_tangent(self) -> None:
+        """After `linearise`, where that tangent will serve for many steps."""
+        self._tangent.tabulate()
+
     def add_tangent_product(self, direction: Floats, out: Floats) -> None:
         self.space.gather(direction, self._direction)
         self.space.scatter_add(self._tangent.vector(self._product), out)
