@@ -5,7 +5,7 @@ from petsc4py import PETSc
 
 from gbfenics.arrays import Floats
 from gbfenics.solver.options import Options
-from gbfenics.solver.problem import Matrices, Problem
+from gbfenics.solver.problem import Matrices, MeanCompliance, Problem
 from gbfenics.solver.slip_block import SlipBlock
 
 # Below this many displacements, a factorisation is quicker than multigrid.
@@ -89,11 +89,13 @@ class MatrixInverse:
             part.destroy()
 
 
-def _elastic_inverse(matrices: Matrices, options: Options) -> MatrixInverse:
-    elastic, small, multigrid = matrices.elastic_matrix(), SMALL, MULTIGRID
+def _elastic_inverse(matrices: Matrices, options: Options) -> tuple[MatrixInverse, MeanCompliance]:
+    (elastic, mean), small, multigrid = matrices.elastic_matrix(), SMALL, MULTIGRID
     if matrices.thin_cells is not None:
         small, multigrid = SMALL_WITH_LAYERS[matrices.thin_cells], MULTIGRID | ACROSS_LAYERS
-    return MatrixInverse(elastic, options, "elastic", CHOLESKY if elastic.size[0] < small else multigrid)
+    return MatrixInverse(
+        elastic, options, "elastic", CHOLESKY if elastic.size[0] < small else multigrid
+    ), mean
 
 
 class BlockPreconditioner:
@@ -101,9 +103,9 @@ class BlockPreconditioner:
 
     def __init__(self, problem: Problem, matrices: Matrices, options: Options) -> None:
         self._split = matrices.n_displacements
-        self._elastic = matrices.uniform_inverse() or _elastic_inverse(matrices, options)
+        self._elastic, mean = matrices.uniform_inverse() or _elastic_inverse(matrices, options)
         self._slips = SlipBlock(problem, matrices)
-        self._mean_strain, self._mean_compliance = matrices.mean_compliance
+        self._mean_strain, self._mean_compliance = mean
 
     def update(self) -> None:
         self._slips.update()

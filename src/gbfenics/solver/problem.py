@@ -7,6 +7,9 @@ from petsc4py import PETSc
 
 from gbfenics.arrays import Flags, Floats, Integers
 
+type MeanCompliance = tuple[Integers, Floats]
+"""The places of a periodic cell's mean strain, which the displacement block leaves out, and their inverse."""
+
 
 class Problem(Protocol):
     """`value`, `gradient` and `linearise` act at the point of the last `move_to`."""
@@ -44,17 +47,15 @@ class Matrices(Protocol):
     """Assembled parts of the tangent. The displacements come first in an array, and the slips follow."""
 
     n_displacements: int
-    mean_compliance: tuple[Integers, Floats]
-    """The places of a periodic cell's mean strain, which `elastic_matrix` leaves out, and its own inverse."""
 
     @property
     def thin_cells(self) -> str | None:
         """The type of the cells in layers, if there are any."""
 
-    def uniform_inverse(self) -> Inverse | None:
+    def uniform_inverse(self) -> tuple[Inverse, MeanCompliance] | None:
         """Of the displacement block, where there is one that needs no matrix."""
 
-    def elastic_matrix(self) -> PETSc.Mat: ...
+    def elastic_matrix(self) -> tuple[PETSc.Mat, MeanCompliance]: ...
     def vertex_blocks(self) -> list[Floats]: ...
     def gradient_stiffness(self) -> Operator: ...
     def whole_tangent(self) -> PETSc.Mat: ...

@@ -9,6 +9,8 @@ from gbfenics.parallel import together
 from gbfenics.solver.problem import Matrices, Problem
 
 MOST_SWEEPS = 25
+# So many factors stay in the processor's cache.
+BLOCKS_AT_ONCE = 512
 # The blocks hold the diagonal of a mass matrix; smooth fields, which the sweeps are for, feel more.
 SMOOTH_WEIGHT = 2.0
 # Centres the spectrum of the slips on that of the displacements; it saves a tenth of the iterations.
@@ -35,8 +37,10 @@ class SlipBlock:
             for blocks in stacks:
                 diagonals.append(np.einsum("vii->vi", blocks).flatten())
                 free = self._free[start : start + len(diagonals[-1])]
-                self._inverses.append(_inverted(blocks, free.reshape(blocks.shape[:2])))
-                start += len(free)
+                start, free = start + len(free), free.reshape(blocks.shape[:2])
+                for first in range(0, len(blocks), BLOCKS_AT_ONCE):
+                    _invert(blocks[first : first + BLOCKS_AT_ONCE], free[first : first + BLOCKS_AT_ONCE])
+                self._inverses.append(blocks)
         self._gradient = self._matrices.gradient_stiffness()
         own, whole = self._gradient.diagonal[self._free], np.concatenate(diagonals)[self._free]
         ratios = own / np.maximum(whole - own, 1e-6 * whole)
@@ -89,8 +93,8 @@ class SlipBlock:
             start = part.stop
 
 
-def _inverted(blocks: Floats, free: Flags) -> Floats:
-    """Through Cholesky factors, which keep the inverse definite at a stiffness ratio of 1e12."""
+def _invert(blocks: Floats, free: Flags) -> None:
+    """In place, through Cholesky factors, which keep the inverse definite at a stiffness ratio of 1e12."""
     if not free.all():
         blocks *= free[:, :, None] & free[:, None, :]
     diagonal = np.einsum("vii->vi", blocks)
@@ -104,4 +108,4 @@ def _inverted(blocks: Floats, free: Flags) -> Floats:
             np.vecmat(factors[:, row, :row], factors[:, :row, :row]) * -pivots[:, row, None]
         )
         factors[:, row, row] = pivots[:, row]
-    return np.matmul(factors.mT, factors, out=blocks)
+    np.matmul(factors.mT, factors, out=blocks)

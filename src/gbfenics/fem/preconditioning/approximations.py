@@ -19,6 +19,9 @@ from gbfenics.fem.spaces.plain_cell import PlainCellUnknowns
 from gbfenics.microstructure.bodies import rigid_motions
 from gbfenics.parallel import together
 
+type MeanCompliance = tuple[Integers, Floats]
+NO_MEAN_STRAIN: MeanCompliance = np.empty(0, dtype=np.int64), np.empty((0, 0))
+
 
 class Approximations:
     """Every method is collective, and follows the potential's last `linearise`."""
@@ -26,7 +29,6 @@ class Approximations:
     def __init__(self, potential: Potential) -> None:
         self._potential, self._unknowns, self._comm = potential, potential.unknowns, potential.comm
         self.n_displacements = self._unknowns.n_owned_displacements
-        self.mean_compliance: tuple[Integers, Floats] = np.empty(0, dtype=np.int64), np.empty((0, 0))
         self._tiles: VertexTiles | None = None
         self._diagonal = self._unknowns.create_vector()
 
@@ -35,13 +37,14 @@ class Approximations:
         model = self._potential.model
         return model.microstructure.cell_type if model.layers else None
 
-    def uniform_inverse(self) -> FourierInverse | None:
+    def uniform_inverse(self) -> tuple[FourierInverse, MeanCompliance] | None:
         """In a plain cell, the inverse of the displacement block for one isotropic material."""
         if not isinstance(self._unknowns, PlainCellUnknowns):
             return None
-        return FourierInverse(self._unknowns, self._potential.model, self._potential.fixed)
+        inverse = FourierInverse(self._unknowns, self._potential.model, self._potential.fixed)
+        return inverse, self._inverted(self._unknowns, inverse.mean_stiffness)
 
-    def elastic_matrix(self) -> PETSc.Mat:
+    def elastic_matrix(self) -> tuple[PETSc.Mat, MeanCompliance]:
         """The displacement block, with the rigid-body motions as its near null space."""
         unknowns, nodes = self._unknowns, self._unknowns.displacement_nodes
         numbers = np.zeros(len(unknowns.global_numbers), dtype=np.int64)
@@ -50,10 +53,9 @@ class Approximations:
         )
         with together(self._comm):
             parts = [phase.elastic_matrix() for phase in self._potential.phases]
-        pick = unknowns.as_sum_of_numbered
+        pick, mean = unknowns.as_sum_of_numbered, NO_MEAN_STRAIN
         if isinstance(unknowns, PeriodicUnknowns):
-            pick = unknowns.fluctuations_at
-            self._find_mean_compliance(unknowns, parts)
+            pick, mean = unknowns.fluctuations_at, self._mean_compliance(unknowns, parts)
         matrix = self._assemble(parts, pick, numbers, self.n_displacements, unknowns.dimension)
 
         low, high = unknowns.subdomain.microstructure.bounding_box
@@ -70,18 +72,21 @@ class Approximations:
         matrix.setNearNullSpace(space)
         for handle in (space, *vectors):
             handle.destroy()
-        return matrix
+        return matrix, mean
 
-    def _find_mean_compliance(self, unknowns: PeriodicUnknowns, parts: list[Placed]) -> None:
+    def _mean_compliance(self, unknowns: PeriodicUnknowns, parts: list[Placed]) -> MeanCompliance:
         """Ē and the fluctuation hardly couple, so the elastic matrix leaves Ē to a block of its own."""
         stiffness = np.zeros((len(unknowns.components),) * 2)
         for matrix, places in parts:
             moves = unknowns.mean_displacements(places)
             stiffness += moves.T @ (matrix @ moves)
+        return self._inverted(unknowns, self._comm.allreduce(stiffness))
+
+    def _inverted(self, unknowns: PeriodicUnknowns, mean_stiffness: Floats) -> MeanCompliance:
+        if self._comm.rank > 0:
+            return NO_MEAN_STRAIN
         free = ~self._potential.loading.fixed[unknowns.mean_strain_dofs]
-        compliance = np.linalg.inv(self._comm.allreduce(stiffness)[np.ix_(free, free)])
-        if self._comm.rank == 0:
-            self.mean_compliance = unknowns.mean_strain_dofs[free], compliance
+        return unknowns.mean_strain_dofs[free], np.linalg.inv(mean_stiffness[np.ix_(free, free)])
 
     def whole_tangent(self) -> PETSc.Mat:
         with together(self._comm):

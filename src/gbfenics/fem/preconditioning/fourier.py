@@ -29,12 +29,9 @@ class FourierInverse:
 
         shear, lame = _mean_moduli(model)
         self._prepare_waves(size, shear, lame)
-        mine = np.flatnonzero(unknowns.mean_strain_dofs < unknowns.n_owned)
-        free = mine[~fixed[unknowns.mean_strain_dofs[mine]]]
-        is_normal = np.array([name[0] == name[1] for name in unknowns.components])[free]
-        stiffness = lame * np.outer(is_normal, is_normal) + shear * np.diag(np.where(is_normal, 2, 4))
-        self._mean_strain = unknowns.mean_strain_dofs[free]
-        self._compliance = np.linalg.inv(stiffness * model.extent.prod() / unknowns.length**2)
+        is_normal = np.array([name[0] == name[1] for name in unknowns.components])
+        moduli = lame * np.outer(is_normal, is_normal) + shear * np.diag(np.where(is_normal, 2, 4))
+        self.mean_stiffness = moduli * model.extent.prod() / unknowns.length**2
 
     def _prepare_waves(self, size: Floats, shear: float, lame: float) -> None:
         """A wave has the stiffness a I + (λ + μ) b ⊗ b, where b is its mean gradient in a voxel."""
@@ -64,7 +61,6 @@ class FourierInverse:
         moves = fft.irfftn(waves, self._counts, axes=axes).reshape(forces.shape)
         out[:] = 0
         out[self._dofs] = moves[:, self._nodes] - moves[:, self._pin, None]
-        out[self._mean_strain] = self._compliance @ residual[self._mean_strain]
 
     def destroy(self) -> None:
         """It holds nothing of PETSc's."""

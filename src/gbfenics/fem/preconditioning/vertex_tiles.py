@@ -5,13 +5,14 @@ from collections.abc import Iterable
 import numpy as np
 from dolfinx import la
 from mpi4py import MPI
-from scipy import sparse
 
 from gbfenics.arrays import Floats, Integers
 from gbfenics.fem.regions import Term
 from gbfenics.fem.spaces.numbering import Numbering
 from gbfenics.fem.spaces.unknowns import Unknowns
 from gbfenics.parallel import together
+
+NODES_AT_ONCE = 256
 
 
 class VertexTiles:
@@ -28,13 +29,13 @@ class VertexTiles:
             np.concatenate([part.ravel() for part in keys]),
             lambda keys: np.searchsorted(starts, keys // self._total, side="right") - 1,
         )
-        self._vector = la.vector(self._tiles.index_map(), self._size**2)
+        self._index_map = self._tiles.index_map()
         owned = self._tiles.keys[: self._tiles.n_owned]
         self._rows, self._columns = np.array(np.divmod(owned, self._total)) - starts[comm.rank]
         self._joins_grains = comm.allreduce(len(keys) > 1, op=MPI.LOR)
         sharing = unknowns.owned_grains_at_vertex() if self._joins_grains else np.empty(0)
         self._groups = np.unique(sharing, return_index=True, return_counts=True)
-        self._adders: dict[Term, tuple[Integers, sparse.csr_array]] = {}
+        self._places: dict[Term, Integers] = {}
 
     def _keys(self, nodes: Integers) -> Integers:
         numbers = self._nodes.global_numbers[nodes]
@@ -42,28 +43,27 @@ class VertexTiles:
 
     def of(self, terms: Iterable[Term]) -> Floats:
         """The owned tiles of the sum of the terms."""
-        tiles = self._vector.array.reshape(-1, self._size, self._size)
-        tiles[:] = 0
+        vector = la.vector(self._index_map, self._size**2)
+        tiles = vector.array.reshape(-1, self._size, self._size)
         with together(self._comm):
             for term in terms:
                 if len(term.slip_nodes):
                     self._add(term, tiles)
-        self._vector.scatter_reverse(la.InsertMode.add)
-        return tiles[: self._tiles.n_owned].copy()
+        vector.scatter_reverse(la.InsertMode.add)
+        return tiles[: self._tiles.n_owned]
 
     def _add(self, term: Term, tiles: Floats) -> None:
         (count, sides), blocks = term.slip_nodes.shape, term.nodal_blocks()
         size = blocks.shape[1] // sides
-        blocks = blocks.reshape(count, sides, size, sides, size).transpose(0, 1, 3, 2, 4)
-        if term not in self._adders:
-            found = self._tiles.find(self._keys(term.slip_nodes)).ravel()
-            touched, rows = np.unique(found, return_inverse=True)
-            self._adders[term] = (
-                touched,
-                sparse.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows))))),
+        if term not in self._places:
+            self._places[term] = self._tiles.find(self._keys(term.slip_nodes)).reshape(
+                count, sides, 1, sides, 1
             )
-        touched, adder = self._adders[term]
-        tiles[touched, :size, :size] += (adder @ blocks.reshape(-1, size**2)).reshape(-1, size, size)
+        within = np.arange(size)[:, None, None] * self._size + np.arange(size)
+        for first in range(0, count, NODES_AT_ONCE):
+            part = slice(first, first + NODES_AT_ONCE)
+            places = self._places[term][part] * self._size**2 + within
+            np.add.at(tiles.reshape(-1), places.ravel(), blocks[part].ravel())
 
     def blocks(self, tiles: Floats, diagonal: Floats) -> list[Floats]:
         """A stack of blocks for each number of grains at a vertex. Grains that no term joins stay apart."""

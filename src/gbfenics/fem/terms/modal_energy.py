@@ -228,8 +228,10 @@ class ModalEnergy(QuadraticEnergy):
 
     def nodal_blocks(self) -> Floats:
         squares, slips = self._values.power(2).T, range(self._n_motions, self._variables.shape[1])
-        blocks = np.stack([squares @ self._response(k)[:, self._n_motions :] for k in slips], axis=1)
-        return blocks + self._checkerboards.power(2).sum(axis=0)[:, None, None] * self._slip_stiffness
+        blocks = self._checkerboards.power(2).sum(axis=0)[:, None, None] * self._slip_stiffness
+        for row, variable in enumerate(slips):
+            blocks[:, row] += squares @ self._response(variable)[:, self._n_motions :]
+        return blocks
 
     def elastic_matrix(self) -> Placed:
         """The stiffness at fixed slips."""
