@@ -66,6 +66,30 @@ def test_a_stopped_fit_repeats_no_run_and_ends_alike_on_two_ranks(folder, fitted
     assert findings["runs"] == fitted["runs"]
 
 
+KILLED_IN_THE_FOURTH_RUN = """
+import itertools, os, signal, sys
+import gbfenics as gb
+run, count = gb.Simulation.run, itertools.count(1)
+
+def killed(*given, **more):
+    result = run(*given, **more)
+    if next(count) == 4:
+        os.kill(os.getpid(), signal.SIGKILL)
+    return result
+
+gb.Simulation.run = killed
+gb.fit(*sys.argv[1:])
+"""
+
+
+def test_a_fit_that_had_no_warning_of_its_end_resumes(folder, fitted, before_each_run):
+    paths = folder / "fit.toml", folder / "again"
+    assert launch(1, "-c", KILLED_IN_THE_FOURTH_RUN, *paths).returncode == -signal.SIGKILL
+    calls = before_each_run()
+    assert values(gb.fit(*paths, restart=True, quiet=True)) == pytest.approx(values(fitted), rel=1e-6)
+    assert len(calls) == fitted["runs"] - 3
+
+
 def test_a_finished_fit_restarts_without_a_run_and_keeps_names_as_text(folder, fitted, before_each_run):
     calls = before_each_run()
     (folder / "fine.csv").rename(folder / "<script>$a_$.csv")

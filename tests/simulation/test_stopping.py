@@ -12,7 +12,8 @@ from helpers.running import MPIEXEC, SHEET, assert_same_results, contents, launc
 
 # The last rank alone gets the signal, at the given call of a function.
 SIGNALLED = """
-import importlib, itertools, os, sys
+import importlib, itertools, os, signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background job ignores it.
 import gbfenics
 from gbfenics.cli import main
 gbfenics.load_case
