@@ -45,8 +45,8 @@ class Own(Exception):
         super().__init__(f"{what} in {where}")
 
 for number, (target, error) in enumerate([
-    ("solver.slip_block._inverted", np.linalg.LinAlgError("indefinite")),
-    ("solver.slip_block._inverted", MemoryError("blocks")),
+    ("solver.slip_block._invert", np.linalg.LinAlgError("indefinite")),
+    ("solver.slip_block._invert", MemoryError("blocks")),
     ("fem.terms.dissipation.Dissipation.linearise", Own("fault", "tangent")),
     ("fem.terms.grains.Grains.cell_integrals", KeyError("cell")),
     ("fem.discrete_potential.resistance_of_pairs", ZeroDivisionError("resistance")),
