@@ -11,7 +11,7 @@ from scipy.optimize import curve_fit
 from gbfenics.calibration.fitting.experiments import Experiment
 from gbfenics.calibration.fitting.findings import findings_of, size_exponent
 from gbfenics.calibration.fitting.plan import Bounded, Plan
-from gbfenics.calibration.fitting.search import Search
+from gbfenics.calibration.fitting.search import Linearised, Search
 from gbfenics.calibration.fitting.trials import Trial
 from gbfenics.calibration.measurements.table import Measurements
 from gbfenics.errors import InputError
@@ -67,6 +67,18 @@ def test_values_and_errors_are_scipys(a):
         assert entry["standard_error"] == pytest.approx(error, rel=0.01)
     assert found.correlations["a"]["b"] == pytest.approx(covariance[0, 1] / errors.prod(), abs=1e-3)
     assert not any("bound" in note or "apart" in note for note in found.notes)
+
+
+def test_slopes_that_are_slightly_off_end_the_search_sooner(monkeypatch):
+    def model(x, a, b):
+        return saturating(x, a, b) + 5j * b.imag * SCATTER
+
+    values, _ = curve_fit(saturating, X, saturating(X, 3, 1.5) + SCATTER)
+    parameters = {"a": (values[0], 0.1, 50), "b": (values[1], 0.1, 50)}
+    found = search(model, parameters)
+    monkeypatch.setattr(Linearised, "is_stuck_at", lambda *_: False)
+    assert len(found.search.log) < len(search(model, parameters).search.log)
+    assert found.b["value"] == pytest.approx(values[1], abs=0.1 * found.b["standard_error"])
 
 
 def test_a_parameter_on_its_bound_is_named():

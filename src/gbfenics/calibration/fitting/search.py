@@ -70,6 +70,13 @@ class Linearised:
         change = np.linalg.norm(self.jacobian @ self.next_step().x)
         return bool(change <= max(standard_errors * self.scatter, NOISE))
 
+    def is_stuck_at(self, tried: "Linearised") -> bool:
+        """A step that promised next to nothing has lost as little. Shorter ones would only cost runs."""
+        promised = self.residuals + self.jacobian @ (tried.coordinates - self.coordinates)
+        now, hoped, found = (part @ part for part in (self.residuals, promised, tried.residuals))
+        least = min((NEAR * self.scatter) ** 2, 10 * LEAST_GAIN * now)
+        return bool(0 < found - now < least and 0 < now - hoped < least)
+
 
 def _bounds(plan: Plan) -> Floats:
     return np.array([[p.coordinate(p.min), p.coordinate(p.max)] for p in plan.parameters]).T
@@ -160,7 +167,10 @@ class Search:
             # SciPy answers an infinite residual with a shorter step.
             if (trial := trial_at(coordinates)).failure:
                 return np.full(len(start.residuals), np.inf)
-            return Linearised.of(trial, self._plan).residuals
+            tried = Linearised.of(trial, self._plan)
+            if Linearised.of(best, self._plan).is_stuck_at(tried):
+                raise _Done
+            return tried.residuals
 
         def jacobian(coordinates: Floats) -> Floats:
             """SciPy asks for it at each point that it accepts."""
