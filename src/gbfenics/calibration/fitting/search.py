@@ -73,9 +73,9 @@ class Linearised:
     def is_stuck_at(self, tried: "Linearised") -> bool:
         """A step that promised next to nothing has lost as little. Shorter ones would only cost runs."""
         promised = self.residuals + self.jacobian @ (tried.coordinates - self.coordinates)
-        now, hoped, found = (part @ part for part in (self.residuals, promised, tried.residuals))
+        now, hoped, found = (float(part @ part) for part in (self.residuals, promised, tried.residuals))
         least = min((NEAR * self.scatter) ** 2, 10 * LEAST_GAIN * now)
-        return bool(0 < found - now < least and 0 < now - hoped < least)
+        return 0 < found - now < least and 0 < now - hoped < least
 
 
 def _bounds(plan: Plan) -> Floats:
