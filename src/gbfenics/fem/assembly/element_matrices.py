@@ -4,6 +4,7 @@ import numpy as np
 from dolfinx import fem
 
 from gbfenics.arrays import Floats, Integers
+from gbfenics.microstructure.remeshing.topology import row_numbers
 
 # Cells are alike if they agree within this share of each quantity. Only tangents are built so.
 RESOLUTION = 1e-10
@@ -32,7 +33,7 @@ class ElementMatrices:
         steady = [part for part, end in zip(data, ends, strict=True) if end != varying.stop]
         kinds = np.zeros(len(table), dtype=np.int64)
         for quantity in (shapes, *steady):
-            kinds = _labels(np.column_stack([kinds, _labels(_rounded(quantity))]))
+            kinds = row_numbers(np.column_stack([kinds, _rounded(quantity)]))
             if (kinds.max() + 1) * FEWEST_ALIKE > len(table):
                 return None
         groups = np.split(np.argsort(kinds, kind="stable"), np.bincount(kinds).cumsum()[:-1])
@@ -47,10 +48,6 @@ def _rounded(rows: Floats) -> Integers:
     """Each row has its own scale, since a stiff boundary may lie beside one that is 1e12 times softer."""
     sizes = np.abs(rows).max(axis=1, keepdims=True) + np.finfo(float).tiny
     return np.rint(np.hstack([rows / sizes, np.log(sizes)]) / RESOLUTION).astype(np.int64)
-
-
-def _labels(rows: Integers) -> Integers:
-    return np.unique(np.ascontiguousarray(rows).view(f"V{rows[0].nbytes}").ravel(), return_inverse=True)[1]
 
 
 def _responses(form: fem.Form, coefficients: Floats, varying: slice, corners: Floats) -> Floats:
