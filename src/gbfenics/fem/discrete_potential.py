@@ -1,5 +1,6 @@
 """J as a function of one distributed vector: the increments of the unknowns in a step."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from mpi4py import MPI
 
 from gbfenics.arrays import Floats
 from gbfenics.errors import located
+from gbfenics.fem.assembly.element_matrices import merged
 from gbfenics.fem.model import Model
 from gbfenics.fem.potential import potential
 from gbfenics.fem.regions import Faces, Term
@@ -19,7 +21,7 @@ from gbfenics.fem.state import State
 from gbfenics.fem.terms.boundaries import Boundaries
 from gbfenics.fem.terms.dissipation import Dissipation
 from gbfenics.fem.terms.grains import Grains
-from gbfenics.fem.terms.integrals import Integral
+from gbfenics.fem.terms.integrals import QuadraticEnergy
 from gbfenics.laws.boundary_resistance import resistance_of_pairs
 from gbfenics.parallel import together
 
@@ -59,6 +61,7 @@ class Potential:
         self.is_convex = all(m.hardening is None or m.hardening.latent_ratio <= 1 for m in model.materials)
         self._stored_energy = 0.0
         self._linearised_duration: float | None = None
+        self._products: list[Callable[[Floats, Floats], None]] = []
 
     def _create_terms(self) -> None:
         model, subdomain = self.model, self.subdomain
@@ -84,8 +87,12 @@ class Potential:
     def start_step(self, step: Step, guess: Floats, strain: float = 1.0) -> None:
         """Writes the prescribed increments into `guess`. The size of the step's `strain` guides Newton."""
         self.step = step
+        if abs((self._linearised_duration or 0) - step.duration) > 1e-12 * step.duration:
+            self._linearised_duration = None
         for term in self.dissipations:
             term.start_step(step.duration, step.smoothing, strain)
+            if self._linearised_duration is None:
+                term.forget_matrices()
         self._increment.array[: self.n_owned] = guess
         self._increment.scatter_forward()
         for phase in self.phases:
@@ -132,18 +139,24 @@ class Potential:
 
     def linearise(self, *, at_solution: bool = False) -> bool:
         """Fixes the tangent at the present state, and says whether it has changed."""
-        last, duration = self._linearised_duration, self.step.duration
-        if self.is_quadratic and last is not None and abs(last - duration) < 1e-12 * duration:
+        if self.is_quadratic and self._linearised_duration is not None:
             return False
-        self._linearised_duration = duration
+        self._linearised_duration = self.step.duration
         with together(self.comm):
             for dissipation in self.dissipations if at_solution else ():
                 dissipation.forget_iterations()
             for term in self.terms:
                 term.linearise()
-                if self.is_quadratic and isinstance(term, Integral):
-                    term.tabulate_tangent()
+            if self.is_quadratic or not self._products:
+                self._choose_products()
         return True
+
+    def _choose_products(self) -> None:
+        """A tangent that stays for many steps is worth tabulating."""
+        steady = [term for term in self.terms if self.is_quadratic or isinstance(term, QuadraticEnergy)]
+        tables = {term: table for term in steady if (table := term.tabulate()) is not None}
+        self._products = [table.add_product for table in merged(tables.values())]
+        self._products += [term.add_tangent_product for term in self.terms if term not in tables]
 
     def make_tangent_exact(self) -> None:
         """After `linearise` at a solution, this adds what may be indefinite."""
@@ -157,8 +170,8 @@ class Potential:
         self._in.scatter_forward()
         self._out.array[:] = 0
         with together(self.comm):
-            for term in self.terms:
-                term.add_tangent_product(self._in.array, self._out.array)
+            for add_product in self._products:
+                add_product(self._in.array, self._out.array)
         self._out.scatter_reverse(la.InsertMode.add)
         out[:] = self._out.array[: self.n_owned]
         out[self._owned_fixed_places] = direction[self._owned_fixed_places]

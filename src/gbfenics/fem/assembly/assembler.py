@@ -23,7 +23,7 @@ class Assembler:
         self._dofs = varying.function_space.dofmap.list
         # Packing waits for the first use, so that the kernel can be compiled together with others.
         self._is_packed = False
-        self._matrices: ElementMatrices | None = None
+        self._may_be_alike = True
 
     def repack(self) -> None:
         """To be called when another coefficient has changed."""
@@ -36,14 +36,17 @@ class Assembler:
             for table in self._packed.values()
             for first in np.flatnonzero(table[0] == np.inf)[:1]
         ]
-        self._is_packed, self._matrices = True, None
+        self._is_packed = True
 
-    def tabulate(self) -> None:
-        """Speeds up a tangent that is to be applied very often. It holds until `repack`."""
+    def tabulate(self) -> ElementMatrices | None:
+        """A tangent with the present coefficients, in a form that is quicker to apply, if there is one."""
         if not self._is_packed:
             self.repack()
-        if self._matrices is None and len(self._columns) == 1:
-            self._matrices = ElementMatrices.of(self._form, *self._columns[0], self._dofs)
+        matrices = None
+        if self._may_be_alike and len(self._columns) == 1:
+            matrices = ElementMatrices.of(self._form, *self._columns[0], self._dofs)
+        self._may_be_alike = matrices is not None
+        return matrices
 
     def _refresh(self) -> None:
         if not self._is_packed:
@@ -59,9 +62,6 @@ class Assembler:
 
     def vector(self, out: Floats) -> Floats:
         out[:] = 0
-        if self._matrices is not None:
-            self._matrices.add_product(self._varying.x.array, out)
-        else:
-            self._refresh()
-            fem.assemble_vector(out, self._form, coeffs=self._packed)
+        self._refresh()
+        fem.assemble_vector(out, self._form, coeffs=self._packed)
         return out

@@ -1,47 +1,135 @@
 """A symmetric linear form as dense matrices, one for each kind of cell."""
 
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
 import numpy as np
 from dolfinx import fem
+from scipy import sparse
 
 from gbfenics.arrays import Floats, Integers
 from gbfenics.microstructure.remeshing.topology import row_numbers
 
-# Cells are alike if they agree within this share of each quantity. Only tangents are built so.
+# Cells are alike if they agree within this share of each quantity.
 RESOLUTION = 1e-10
 # With fewer cells to a kind, fetching its matrix takes as long as running the kernel.
 FEWEST_ALIKE = 8
+# The matrices may hold this many numbers for each cell, which is a third of what a solve needs anyway.
+ROOM = 1800
 
 
+@dataclass(frozen=True, eq=False)
 class ElementMatrices:
     """In a box or a grid, a grain's cells are all alike. A product with all of them is then one for BLAS.
 
-    Args:
-        kinds: For each kind, the dofs of its cells, and their matrix.
+    Attributes:
+        places: A row for each cell, with the entries of an array that its matrix acts on.
+        kinds: For each cell, its index into `matrices`.
+        width: A row holds this many components, one after the other and on the same nodes; or 1.
     """
 
-    def __init__(self, kinds: list[tuple[Integers, Floats]]) -> None:
-        self._kinds = kinds
+    places: Integers
+    kinds: Integers
+    matrices: Floats
+    width: int = 1
 
     @classmethod
     def of(cls, form: fem.Form, table: Floats, varying: slice, dofs: Integers) -> "ElementMatrices | None":
         """None if few cells are alike. The form is linear in the columns `varying` of its packed `table`."""
         geometry = form.mesh.geometry
         corners = geometry.x[geometry.dofmaps[0]]
-        shapes = (corners - corners[:, :1]).reshape(len(corners), -1)
         ends = np.cumsum([f.function_space.element.space_dimension for f in form._cpp_object.coefficients])
         data = np.split(table, ends[:-1], axis=1)
         steady = [part for part, end in zip(data, ends, strict=True) if end != varying.stop]
-        kinds = np.zeros(len(table), dtype=np.int64)
-        for quantity in (shapes, *steady):
-            kinds = row_numbers(np.column_stack([kinds, _rounded(quantity)]))
-            if (kinds.max() + 1) * FEWEST_ALIKE > len(table):
-                return None
-        groups = np.split(np.argsort(kinds, kind="stable"), np.bincount(kinds).cumsum()[:-1])
-        return cls([(dofs[g], _responses(form, table[g[0]], varying, corners[g[0]])) for g in groups])
+        if (kinds := kinds_of_cells([corners - corners[:, :1], *steady], dofs.shape[1])) is None:
+            return None
+        matrices = [_responses(form, table[k], varying, corners[k]) for k in first_of_each(kinds)]
+        n_components = form.function_spaces[0].element.num_sub_elements
+        is_linear = dofs.shape[1] == n_components * corners.shape[1]
+        return cls(dofs, kinds, np.array(matrices), n_components if is_linear else 1)
+
+    def at(self, places: Integers) -> "ElementMatrices":
+        """On a larger array, in which the present entries have these places."""
+        return replace(self, places=places[self.places])
+
+    def plus(self, other: "ElementMatrices") -> "ElementMatrices | None":
+        """One product for both, if the other acts on the last entries of the same cells."""
+        size = other.places.shape[1]
+        if not np.array_equal(self.places[:, -size:], other.places):
+            return None
+        kinds = row_numbers(np.column_stack([self.kinds, other.kinds]))
+        cells = first_of_each(kinds)
+        if not _pays(kinds, self.places.shape[1]):
+            return None
+        matrices = self.matrices[self.kinds[cells]]
+        matrices[:, -size:, -size:] += other.matrices[other.kinds[cells]]
+        return replace(self, kinds=kinds, matrices=matrices)
 
     def add_product(self, direction: Floats, out: Floats) -> None:
-        for dofs, matrix in self._kinds:
-            np.add.at(out, dofs.ravel(), (direction.take(dofs, mode="clip") @ matrix).ravel())
+        self._by_node.add_product(direction, out)
+
+    @cached_property
+    def _by_node(self) -> "_NodalProduct":
+        return _NodalProduct(self)
+
+
+class _NodalProduct:
+    """Moves all the components of a node at once, in a third of the time that they take one by one."""
+
+    def __init__(self, source: ElementMatrices) -> None:
+        order = np.arange(source.places.shape[1]).reshape(source.width, -1).T.ravel()
+        rows = source.places[np.argsort(source.kinds, kind="stable")[:, None], order].reshape(
+            -1, source.width
+        )
+        # A node is known by its first and last component: a displacement and a slip, or two grains' slips.
+        self._nodes = row_numbers(rows[:, [0, -1]])
+        self._places = rows[first_of_each(self._nodes)].astype(np.int64)
+        assert np.array_equal(self._places[self._nodes], rows)
+        self._sums = sparse.csr_array((np.ones(len(rows)), (self._nodes, np.arange(len(rows)))))
+        self._matrices = np.ascontiguousarray(source.matrices[:, order[:, None], order])
+        self._cells = [slice(*ends) for ends in pairwise([0, *np.bincount(source.kinds).cumsum()])]
+        self._nodes = self._nodes.reshape(len(source.kinds), -1)
+
+    def add_product(self, direction: Floats, out: Floats) -> None:
+        values = direction.take(self._places, mode="clip")
+        forces = np.empty((len(self._nodes), self._matrices.shape[1]))
+        for cells, matrix in zip(self._cells, self._matrices, strict=True):
+            local = values.take(self._nodes[cells], axis=0, mode="clip")
+            np.matmul(local.reshape(-1, len(matrix)), matrix, out=forces[cells])
+        np.add.at(out, self._places.ravel(), (self._sums @ forces.reshape(-1, values.shape[1])).ravel())
+
+
+def merged(parts: Iterable[ElementMatrices]) -> list[ElementMatrices]:
+    """The same sum in as few products as can be."""
+    sums: list[ElementMatrices] = []
+    for part in parts:
+        for k, earlier in enumerate(sums):
+            if (both := earlier.plus(part)) is not None:
+                sums[k] = both
+                break
+        else:
+            sums.append(part)
+    return sums
+
+
+def kinds_of_cells(quantities: list[Floats], size: int) -> Integers | None:
+    """The same number for cells that agree in every quantity; None if matrices of that size would not pay."""
+    kinds = np.zeros(len(quantities[0]), dtype=np.int64)
+    for quantity in quantities:
+        kinds = row_numbers(np.column_stack([kinds, _rounded(quantity.reshape(len(kinds), -1))]))
+        if not _pays(kinds, size):
+            return None
+    return kinds
+
+
+def first_of_each(numbers: Integers) -> Integers:
+    return np.unique(numbers, return_index=True)[1]
+
+
+def _pays(kinds: Integers, size: int) -> bool:
+    return bool((kinds.max() + 1) * max(FEWEST_ALIKE, size**2 / ROOM) <= len(kinds))
 
 
 def _rounded(rows: Floats) -> Integers:

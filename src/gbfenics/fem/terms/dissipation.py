@@ -174,7 +174,7 @@ class PointDissipation(Dissipation):
     def _store(self, coefficients: list[Floats]) -> None:
         self._diagonal, *self._coupling = coefficients
 
-    def tabulate_tangent(self) -> None:
+    def tabulate(self) -> None:
         """It is a table already."""
 
     def add_tangent_product(self, direction: Floats, out: Floats) -> None:

@@ -13,6 +13,7 @@ from scipy import sparse
 from gbfenics.arrays import Floats, Integers
 from gbfenics.fem.assembly.assembler import Assembler
 from gbfenics.fem.assembly.compiler import FAST, UNOPTIMISED, UNROLLED, compile_form
+from gbfenics.fem.assembly.element_matrices import ElementMatrices
 from gbfenics.fem.assembly.patch import Space
 from gbfenics.fem.potential import variation
 from gbfenics.fem.regions import Placed
@@ -61,6 +62,7 @@ class Integral:
         self.field, self._direction = fem.Function(space.functions), fem.Function(space.functions)
         self._test = ufl.TestFunction(space.functions)
         self._gradient, self._product = np.zeros((2, len(space.places)))
+        self._matrices: ElementMatrices | None = None
 
     @property
     def _linear_kernel_flags(self) -> list[str]:
@@ -76,7 +78,10 @@ class Integral:
 
     def gradient(self) -> Floats:
         """On the dofs of the patch."""
-        return self._residual.vector(self._gradient)
+        # A boundary may be 1e12 times stiffer than its grains, and the round-off of its matrix would show.
+        if self._matrices is None or self.slip_nodes.shape[1] > 1:
+            return self._residual.vector(self._gradient)
+        return self._product_with(self.field, self._gradient)
 
     def add_gradient(self, out: Floats) -> None:
         self.space.scatter_add(self.gradient(), out)
@@ -86,13 +91,24 @@ class Integral:
         if not self.is_quadratic:
             self._tangent.repack()
 
-    def tabulate_tangent(self) -> None:
-        """After `linearise`, where that tangent will serve for many steps."""
-        self._tangent.tabulate()
+    def tabulate(self) -> ElementMatrices | None:
+        """Of a quadratic term, after `linearise`. The matrices serve here too, until `forget_matrices`."""
+        self._matrices = self._matrices or self._tangent.tabulate()
+        return self._matrices and self._matrices.at(self.space.places)
+
+    def forget_matrices(self) -> None:
+        self._matrices = None
+
+    def _product_with(self, function: fem.Function, out: Floats) -> Floats:
+        if self._matrices is None:
+            return self._tangent.vector(out)
+        out[:] = 0
+        self._matrices.add_product(function.x.array, out)
+        return out
 
     def add_tangent_product(self, direction: Floats, out: Floats) -> None:
         self.space.gather(direction, self._direction)
-        self.space.scatter_add(self._tangent.vector(self._product), out)
+        self.space.scatter_add(self._product_with(self._direction, self._product), out)
 
     def nodal_blocks(self) -> Floats:
         """How the slips at each node couple without their gradients: the response to uniform slips."""
@@ -101,7 +117,7 @@ class Integral:
         for column, uniform in zip(blocks, dofs.T, strict=True):
             self._direction.x.array[:] = 0
             self._direction.x.array[uniform] = self.diagonal_share
-            np.take(self._tangent.vector(self._product), dofs, out=column)
+            np.take(self._product_with(self._direction, self._product), dofs, out=column)
         return blocks.transpose(1, 0, 2)
 
     def assembled_tangent(self) -> list[Placed]:
@@ -184,6 +200,9 @@ class QuadraticEnergy(ABC):
 
     def linearise(self) -> None:  # noqa: B027
         """The tangent never changes."""
+
+    def tabulate(self) -> ElementMatrices | None:
+        return None
 
 
 class GradientEnergy(QuadraticEnergy):

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from gbfenics.arrays import Floats, Integers
 from gbfenics.fem.assembly.compiler import FAST, compile_form
+from gbfenics.fem.assembly.element_matrices import ElementMatrices, first_of_each, kinds_of_cells
 from gbfenics.fem.assembly.patch import Patch
 from gbfenics.fem.potential import variation
 from gbfenics.fem.regions import Placed
@@ -104,6 +105,36 @@ class ModalEnergy(QuadraticEnergy):
         weights = np.sqrt(modes.volumes)[:, None, None] * modes.checkerboards
         self._checkerboards = slips.weigh(weights, np.arange(len(weights)))
         self._checkerboard_matrix = sparse.csr_array(self._checkerboards.T @ self._checkerboards)
+
+        self._matrices = self._element_matrices(modes, turns, mode)
+
+    def _element_matrices(self, modes: StrainModes, turns: Floats, mode: Integers) -> ElementMatrices | None:
+        u, slips = (field.places[field.cells].mT for field in (self._u, self._slips))
+        size = u[0].size + slips[0].size
+        quantities = [modes.volumes, turns, modes.normals, modes.values, modes.gradients]
+        if (kinds := kinds_of_cells(quantities, size)) is None:
+            return None
+        cells, n_variables = first_of_each(kinds), self._variables.shape[1]
+        points = np.lexsort([mode, self._cells]).reshape(len(kinds), -1)[cells]
+        hessians = np.stack([self._response(k)[points] for k in range(n_variables)], axis=-1)
+        weights = np.zeros((*points.shape, n_variables, size))
+        weights[:, :, : self._n_motions, : u[0].size] = np.einsum(
+            "cmrn,cki->cmrikn", modes.gradients[cells], turns[cells, : u.shape[1]]
+        ).reshape(*points.shape, self._n_motions, -1)
+        on_slips = np.s_[..., u[0].size :, u[0].size :]
+        weights[:, :, self._n_motions :, u[0].size :] = np.kron(
+            np.eye(slips.shape[1]), modes.values[cells, :, None]
+        )
+        matrices = (weights.mT @ hessians @ weights).sum(axis=1)
+        checkerboards = np.kron(self._slip_stiffness, modes.checkerboards.T @ modes.checkerboards)
+        matrices[on_slips] += modes.volumes[cells, None, None] * checkerboards
+        places = np.hstack([u.reshape(len(u), -1), slips.reshape(len(u), -1)])
+        width = u.shape[1] + slips.shape[1] if u.shape[2] == slips.shape[2] else 1
+        return ElementMatrices(places, kinds, (matrices + matrices.mT) / 2, width)
+
+    def tabulate(self) -> ElementMatrices | None:
+        """For the tangent alone: the modes give J with less round-off, which the line search needs."""
+        return self._matrices
 
     def _strain_and_twist(self, field: Expr, *, relieved: bool) -> tuple[Expr, Expr]:
         motions = [[field[3 * row + k] for k in range(3)] for row in range(self._n_motions // 3)]
