@@ -10,7 +10,9 @@ from gbfenics.solver.problem import Matrices, Problem
 
 MOST_SWEEPS = 25
 # So many factors stay in the processor's cache.
-BLOCKS_AT_ONCE = 512
+BLOCKS_AT_ONCE = 500
+# Up to this size, calling LAPACK takes longer than factoring a block.
+SMALL_BLOCK = 18
 # The blocks hold the diagonal of a mass matrix; smooth fields, which the sweeps are for, feel more.
 SMOOTH_WEIGHT = 2.0
 # Centres the spectrum of the slips on that of the displacements; it saves a tenth of the iterations.
@@ -100,6 +102,11 @@ def _invert(blocks: Floats, free: Flags) -> None:
     diagonal = np.einsum("vii->vi", blocks)
     diagonal[~free] = 1
     diagonal *= 1 + 1e-14
+    factors = (_inverse_factors_of_small if blocks.shape[1] <= SMALL_BLOCK else _inverse_factors)(blocks)
+    np.matmul(factors.mT, factors, out=blocks)
+
+
+def _inverse_factors(blocks: Floats) -> Floats:
     factors = np.linalg.cholesky(blocks)
     # NumPy has no triangular inverse for a stack, and SciPy's takes twice as long as these rows.
     pivots = 1 / np.einsum("vii->vi", factors)
@@ -108,4 +115,17 @@ def _invert(blocks: Floats, free: Flags) -> None:
             np.vecmat(factors[:, row, :row], factors[:, :row, :row]) * -pivots[:, row, None]
         )
         factors[:, row, row] = pivots[:, row]
-    np.matmul(factors.mT, factors, out=blocks)
+    return factors
+
+
+def _inverse_factors_of_small(blocks: Floats) -> Floats:
+    """The same in half the time: with the stack as the last axis, each operation runs along all of it."""
+    factors = blocks.transpose(1, 2, 0).copy()
+    for k, row in enumerate(factors):
+        factors[k:, k] -= np.einsum("ijv,jv->iv", factors[k:, :k], row[:k])
+        if (row[k] <= 0).any():
+            raise np.linalg.LinAlgError("a block is not positive definite")
+        row[k], row[k + 1 :] = 1 / np.sqrt(row[k]), 0
+        factors[k + 1 :, k] *= row[k]
+        row[:k] = np.einsum("jv,jiv->iv", row[:k], factors[:k, :k]) * -row[k]
+    return factors.transpose(2, 0, 1).copy()

@@ -8,6 +8,7 @@ import re
 from collections.abc import Container
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from xml.etree import ElementTree as xml
 
@@ -52,6 +53,7 @@ class Piece:
             edges = signs @ self.points[self.cells]
         return np.where(np.linalg.det(edges)[:, None] < 0, self.cells[:, mirror], self.cells)
 
+    @cached_property
     def sections(self) -> dict[str, dict[str, NDArray]]:
         code, order = CELLS[self.cell_type]
         count = len(self.cells)
@@ -131,7 +133,7 @@ def _write_piece(path: Path, piece: Piece) -> None:
     body = xml.SubElement(
         root[0], "Piece", NumberOfPoints=str(len(piece.points)), NumberOfCells=str(len(piece.cells))
     )
-    for tag, named in piece.sections().items():
+    for tag, named in piece.sections.items():
         section = xml.SubElement(body, tag)
         for name, array in named.items():
             xml.SubElement(
@@ -149,7 +151,7 @@ def _write_piece(path: Path, piece: Piece) -> None:
 
 def _write_index(path: Path, piece: Piece, sources: list[str]) -> None:
     root = _root("PUnstructuredGrid")
-    for tag, named in piece.sections().items():
+    for tag, named in piece.sections.items():
         if tag != "Cells":
             section = xml.SubElement(root[0], f"P{tag}")
             for name, array in named.items():

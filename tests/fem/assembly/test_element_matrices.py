@@ -6,6 +6,7 @@ import ufl
 from dolfinx import fem
 
 from gbfenics.fem.assembly.assembler import Assembler
+from gbfenics.fem.assembly.element_matrices import ElementMatrices, merged
 from gbfenics.fem.assembly.patch import Patch
 
 COUNT = 64
@@ -31,19 +32,40 @@ def springs(lengths, stiffnesses):
         (np.linspace(0.1, 0.2, COUNT), [1], False),
     ],
 )
-def test_matrices_give_the_kernels_product(monkeypatch, lengths, stiffnesses, are_alike):
+def test_matrices_give_the_kernels_product(lengths, stiffnesses, are_alike):
     assembler, u, _ = springs(np.resize(lengths, COUNT), np.resize(stiffnesses, COUNT).astype(float))
-    expected = assembler.vector(np.empty_like(u.x.array))
-    assembler.tabulate()
+    matrices = assembler.tabulate()
+    assert (matrices is not None) == are_alike
     if are_alike:
-        monkeypatch.delattr(fem, "assemble_vector")
-    np.testing.assert_allclose(assembler.vector(np.empty_like(expected)), expected, rtol=1e-8)
+        expected = assembler.vector(np.empty_like(u.x.array))
+        np.testing.assert_allclose(product([matrices], u.x.array), expected, rtol=1e-8)
 
 
-def test_new_coefficients_end_the_matrices():
+def product(parts, direction):
+    out = np.zeros(len(direction))
+    for part in parts:
+        part.add_product(direction, out)
+    return out
+
+
+def test_new_coefficients_give_new_matrices():
     assembler, u, stiffness = springs(np.ones(COUNT), np.ones(COUNT))
-    assembler.tabulate()
-    before = assembler.vector(np.empty_like(u.x.array))
+    before = product([assembler.tabulate()], u.x.array)
     stiffness.x.array[:] = 5
     assembler.repack()
-    np.testing.assert_allclose(assembler.vector(np.empty_like(before)), 5 * before, rtol=1e-10)
+    np.testing.assert_allclose(product([assembler.tabulate()], u.x.array), 5 * before, rtol=1e-10)
+
+
+def test_terms_on_the_same_cells_merge_and_others_stay_apart():
+    random, places = np.random.default_rng(1), np.arange(COUNT)[:, None] + [0, 1, 100, 101]
+
+    def part(places, kinds):
+        size = places.shape[1]
+        factors = random.standard_normal((kinds.max() + 1, size, size))
+        return ElementMatrices(places, kinds, factors @ factors.mT, np.arange(size).reshape(-1, 2).T)
+
+    cells = np.arange(COUNT)
+    parts = [part(places, cells % 2), part(places[:, :2], cells % 2), part(places[:, 2:], cells % 3)]
+    direction = random.standard_normal(200)
+    assert [len(sum_.matrices) for sum_ in merged(parts)] == [6, 2]
+    np.testing.assert_allclose(product(merged(parts), direction), product(parts, direction), atol=1e-12)

@@ -27,13 +27,13 @@ class ElementMatrices:
     Attributes:
         places: A row for each cell, with the entries of an array that its matrix acts on.
         kinds: For each cell, its index into `matrices`.
-        width: A row holds this many components, one after the other and on the same nodes; or 1.
+        nodes: The columns of `places`, with a row for each set that moves together, such as those of a node.
     """
 
     places: Integers
     kinds: Integers
     matrices: Floats
-    width: int = 1
+    nodes: Integers
 
     @classmethod
     def of(cls, form: fem.Form, table: Floats, varying: slice, dofs: Integers) -> "ElementMatrices | None":
@@ -47,8 +47,8 @@ class ElementMatrices:
             return None
         matrices = [_responses(form, table[k], varying, corners[k]) for k in first_of_each(kinds)]
         n_components = form.function_spaces[0].element.num_sub_elements
-        is_linear = dofs.shape[1] == n_components * corners.shape[1]
-        return cls(dofs, kinds, np.array(matrices), n_components if is_linear else 1)
+        width = n_components if dofs.shape[1] == n_components * corners.shape[1] else 1
+        return cls(dofs, kinds, np.array(matrices), np.arange(dofs.shape[1]).reshape(width, -1).T)
 
     def at(self, places: Integers) -> "ElementMatrices":
         """On a larger array, in which the present entries have these places."""
@@ -79,10 +79,8 @@ class _NodalProduct:
     """Moves all the components of a node at once, in a third of the time that they take one by one."""
 
     def __init__(self, source: ElementMatrices) -> None:
-        order = np.arange(source.places.shape[1]).reshape(source.width, -1).T.ravel()
-        rows = source.places[np.argsort(source.kinds, kind="stable")[:, None], order].reshape(
-            -1, source.width
-        )
+        order, width = source.nodes.ravel(), source.nodes.shape[1]
+        rows = source.places[np.argsort(source.kinds, kind="stable")[:, None], order].reshape(-1, width)
         # A node is known by its first and last component: a displacement and a slip, or two grains' slips.
         self._nodes = row_numbers(rows[:, [0, -1]])
         self._places = rows[first_of_each(self._nodes)].astype(np.int64)

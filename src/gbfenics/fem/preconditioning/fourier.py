@@ -23,9 +23,10 @@ class FourierInverse:
         owned = slice(unknowns.displacement_nodes.n_owned)
         is_vertex = unknowns.displacement_nodes.keys[owned] >= 0
         points = unknowns.displacement_coordinates()[owned][is_vertex] - mesh.bounding_box[0]
-        self._nodes = np.ravel_multi_index((points / size).round().astype(int).T, self._counts, "wrap")
-        self._dofs = unknowns.displacement_dofs[owned][is_vertex].T
-        self._pin = self._comm.allreduce(self._nodes[fixed[self._dofs[0]]].sum())
+        nodes = np.ravel_multi_index((points / size).round().astype(int).T, self._counts, "wrap")
+        self._dofs = unknowns.displacement_dofs[owned][is_vertex]
+        self._on_grid = nodes[:, None] + self._counts.prod() * np.arange(len(self._counts))
+        self._pin = self._comm.allreduce(nodes[fixed[self._dofs[:, 0]]].sum())
 
         shear, lame = _mean_moduli(model)
         self._prepare_waves(size, shear, lame)
@@ -51,7 +52,7 @@ class FourierInverse:
 
     def apply(self, residual: Floats, out: Floats) -> None:
         forces = np.zeros((len(self._counts), self._counts.prod()))
-        forces[:, self._nodes] = residual[self._dofs]
+        forces.reshape(-1)[self._on_grid] = residual.take(self._dofs)
         self._comm.Allreduce(MPI.IN_PLACE, forces)
         forces[:, self._pin] -= forces.sum(axis=1)
         axes = range(1, len(self._counts) + 1)
@@ -60,7 +61,7 @@ class FourierInverse:
         waves *= self._own
         moves = fft.irfftn(waves, self._counts, axes=axes).reshape(forces.shape)
         out[:] = 0
-        out[self._dofs] = moves[:, self._nodes] - moves[:, self._pin, None]
+        out[self._dofs] = (moves - moves[:, self._pin, None]).take(self._on_grid)
 
     def destroy(self) -> None:
         """It holds nothing of PETSc's."""

@@ -60,16 +60,18 @@ class PeriodicUnknowns(Unknowns):
         return _Vector(self, super().create_vector(), self._length_of_array)
 
     def complete(self, array: Floats) -> None:
-        strain = np.tensordot(array[self.mean_strain_dofs], self._unit_strains, 1)
-        array[self._whole_part] = (array[self._fluctuations] + self._offsets @ strain).ravel()
+        strain = np.matvec(self._unit_strains.T, array[self.mean_strain_dofs])
+        np.matmul(self._offsets, strain, out=array[self._whole_part].reshape(self._offsets.shape))
+        array[self._whole_part] += array.take(self._fluctuations.ravel(), mode="clip")
 
     def fold(self, forces: Floats) -> None:
         """The transpose of `complete`: moves the forces on u to ũ and Ē."""
-        whole = forces[self._whole_part]
+        # ufunc.at is five times slower where it has to allow for values that overlap its target.
+        whole = forces[self._whole_part].copy()
         np.add.at(forces, self._fluctuations.ravel(), whole)
         moments = self._offsets.T @ whole.reshape(self._offsets.shape)
-        forces[self.mean_strain_dofs] += np.tensordot(self._unit_strains, moments)
-        whole[:] = 0
+        forces[self.mean_strain_dofs] += (self._unit_strains * moments).sum(axis=(1, 2))
+        forces[self._whole_part] = 0
 
     def _numbered(self, places: Integers) -> Integers:
         return np.append(np.arange(len(self.global_numbers)), self._fluctuations)[places]

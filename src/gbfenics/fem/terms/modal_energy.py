@@ -1,5 +1,6 @@
 """The elastic energy of a phase as a sum over the strain modes of its cells."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 from itertools import chain
@@ -17,7 +18,7 @@ from gbfenics.fem.potential import variation
 from gbfenics.fem.regions import Placed
 from gbfenics.fem.terms.families import Family, Wrapper
 from gbfenics.fem.terms.integrals import QuadraticEnergy, block_diagonal
-from gbfenics.fem.terms.strain_modes import StrainModes
+from gbfenics.fem.terms.strain_modes import StrainModes, variables_of_cells
 from gbfenics.laws.elasticity import Elasticity
 from gbfenics.laws.parameters import Laws
 from gbfenics.laws.points import Expr, MakeConstant, MaterialPoint, to_voigt
@@ -110,27 +111,20 @@ class ModalEnergy(QuadraticEnergy):
 
     def _element_matrices(self, modes: StrainModes, turns: Floats, mode: Integers) -> ElementMatrices | None:
         u, slips = (field.places[field.cells].mT for field in (self._u, self._slips))
-        size = u[0].size + slips[0].size
+        places = np.hstack([part.reshape(len(part), -1) for part in (u, slips)])
         quantities = [modes.volumes, turns, modes.normals, modes.values, modes.gradients]
-        if (kinds := kinds_of_cells(quantities, size)) is None:
+        if (kinds := kinds_of_cells(quantities, places.shape[1])) is None:
             return None
-        cells, n_variables = first_of_each(kinds), self._variables.shape[1]
+        cells, first_slip = first_of_each(kinds), u[0].size
         points = np.lexsort([mode, self._cells]).reshape(len(kinds), -1)[cells]
-        hessians = np.stack([self._response(k)[points] for k in range(n_variables)], axis=-1)
-        weights = np.zeros((*points.shape, n_variables, size))
-        weights[:, :, : self._n_motions, : u[0].size] = np.einsum(
-            "cmrn,cki->cmrikn", modes.gradients[cells], turns[cells, : u.shape[1]]
-        ).reshape(*points.shape, self._n_motions, -1)
-        on_slips = np.s_[..., u[0].size :, u[0].size :]
-        weights[:, :, self._n_motions :, u[0].size :] = np.kron(
-            np.eye(slips.shape[1]), modes.values[cells, :, None]
-        )
+        hessians = np.stack([self._response(k)[points] for k in range(len(self._field))], axis=-1)
+        weights = variables_of_cells(modes, cells, turns[cells, : u.shape[1]], slips.shape[1])
         matrices = (weights.mT @ hessians @ weights).sum(axis=1)
         checkerboards = np.kron(self._slip_stiffness, modes.checkerboards.T @ modes.checkerboards)
-        matrices[on_slips] += modes.volumes[cells, None, None] * checkerboards
-        places = np.hstack([u.reshape(len(u), -1), slips.reshape(len(u), -1)])
-        width = u.shape[1] + slips.shape[1] if u.shape[2] == slips.shape[2] else 1
-        return ElementMatrices(places, kinds, (matrices + matrices.mT) / 2, width)
+        matrices[:, first_slip:, first_slip:] += modes.volumes[cells, None, None] * checkerboards
+        return ElementMatrices(
+            places, kinds, (matrices + matrices.mT) / 2, _by_node(u.shape[1:], slips.shape[1:])
+        )
 
     def tabulate(self) -> ElementMatrices | None:
         """For the tangent alone: the modes give J with less round-off, which the line search needs."""
@@ -297,3 +291,12 @@ class ModalEnergy(QuadraticEnergy):
                 variables = sparse.block_diag([variables, slips], "csr")[rows.ravel()]
             total = total + (variables.T.tocsr() @ (block_diagonal(part) @ variables))
         return sparse.csr_array(total)
+
+
+def _by_node(*shapes: tuple[int, ...]) -> Integers:
+    """From the components and nodes of each field in a cell: equal sets of dofs that share a node."""
+    columns = np.split(np.arange(sum(map(math.prod, shapes))), [math.prod(shapes[0])])
+    fields = [part.reshape(shape).T for part, shape in zip(columns, shapes, strict=True)]
+    if len(fields[0]) == len(fields[1]):
+        return np.hstack(fields)
+    return np.vstack([field.reshape(-1, math.gcd(shapes[0][0], shapes[1][0])) for field in fields])

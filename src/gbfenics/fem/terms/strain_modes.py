@@ -71,6 +71,19 @@ def mean_modes(patch: Patch) -> StrainModes:
     )
 
 
+def variables_of_cells(modes: StrainModes, cells: Integers, turns: Floats, n_slips: int) -> Floats:
+    """From a cell's dofs, component by component, to each mode's turned gradients and then its slips.
+
+    The shape is (cells, modes, variables, dofs).
+    """
+    motions = np.einsum("cmrn,cki->cmrikn", modes.gradients[cells], turns)
+    motions = motions.reshape(*motions.shape[:2], 3 * motions.shape[2], -1)
+    slips = np.kron(np.eye(n_slips), modes.values[cells, :, None])
+    upper = np.zeros((*motions.shape[:3], slips.shape[3]))
+    lower = np.zeros((*slips.shape[:3], motions.shape[3]))
+    return np.block([[motions, upper], [lower, slips]])
+
+
 def hourglass_weight(axes: Floats) -> Floats:
     """From a box's edges: the stiffness of a pattern's amplitude, over the shear modulus and the volume."""
     return HOURGLASS * 12 / (axes**2).sum(axis=(-2, -1))
