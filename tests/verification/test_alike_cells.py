@@ -15,11 +15,9 @@ TEXTBOOK = {"discretisation": "textbook", "dissipation_quadrature": "gauss"}
 @pytest.fixture
 def both_ways(solve, monkeypatch):
     def compare(*problem, **solver):
-        used, add_product = set(), element_matrices.ElementMatrices.add_product
+        used, apply = set(), element_matrices.Product.__call__
         monkeypatch.setattr(
-            element_matrices.ElementMatrices,
-            "add_product",
-            lambda self, *arrays: (used.add(self), add_product(self, *arrays)),
+            element_matrices.Product, "__call__", lambda self, *arrays: (used.add(self), apply(self, *arrays))
         )
         shared = solve(*problem, **solver).history
         assert used

@@ -6,7 +6,7 @@ import ufl
 from dolfinx import fem
 
 from gbfenics.fem.assembly.assembler import Assembler
-from gbfenics.fem.assembly.element_matrices import ElementMatrices, merged
+from gbfenics.fem.assembly.element_matrices import ElementMatrices, Product, merged
 from gbfenics.fem.assembly.patch import Patch
 
 COUNT = 64
@@ -44,7 +44,7 @@ def test_matrices_give_the_kernels_product(lengths, stiffnesses, are_alike):
 def product(parts, direction):
     out = np.zeros(len(direction))
     for part in parts:
-        part.add_product(direction, out)
+        Product(part)(direction, out)
     return out
 
 
@@ -62,10 +62,10 @@ def test_terms_on_the_same_cells_merge_and_others_stay_apart():
     def part(places, kinds):
         size = places.shape[1]
         factors = random.standard_normal((kinds.max() + 1, size, size))
-        return ElementMatrices(places, kinds, factors @ factors.mT, np.arange(size).reshape(-1, 2).T)
+        return ElementMatrices(places.reshape(COUNT, -1, 2), kinds, factors @ factors.mT)
 
     cells = np.arange(COUNT)
-    parts = [part(places, cells % 2), part(places[:, :2], cells % 2), part(places[:, 2:], cells % 3)]
+    parts = [part(places, cells % 2), part(places[:, 2:] + 1, cells % 2), part(places[:, 2:0:-1], cells % 3)]
     direction = random.standard_normal(200)
     assert [len(sum_.matrices) for sum_ in merged(parts)] == [6, 2]
     np.testing.assert_allclose(product(merged(parts), direction), product(parts, direction), atol=1e-12)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -25,15 +24,21 @@ class ElementMatrices:
     """In a box or a grid, a grain's cells are all alike. A product with all of them is then one for BLAS.
 
     Attributes:
-        places: A row for each cell, with the entries of an array that its matrix acts on.
+        places: The entries of an array that each cell's matrix acts on: (cells, nodes, components).
         kinds: For each cell, its index into `matrices`.
-        nodes: The columns of `places`, with a row for each set that moves together, such as those of a node.
     """
 
     places: Integers
     kinds: Integers
     matrices: Floats
-    nodes: Integers
+
+    @classmethod
+    def by_node(
+        cls, places: Integers, kinds: Integers, matrices: Floats, nodes: Integers
+    ) -> "ElementMatrices":
+        """From a flat row of places for each cell. A row of `nodes` lists columns that share a node."""
+        order = nodes.ravel()
+        return cls(places[:, nodes], kinds, np.ascontiguousarray(matrices[:, order[:, None], order]))
 
     @classmethod
     def of(cls, form: fem.Form, table: Floats, varying: slice, dofs: Integers) -> "ElementMatrices | None":
@@ -48,49 +53,41 @@ class ElementMatrices:
         matrices = [_responses(form, table[k], varying, corners[k]) for k in first_of_each(kinds)]
         n_components = form.function_spaces[0].element.num_sub_elements
         width = n_components if dofs.shape[1] == n_components * corners.shape[1] else 1
-        return cls(dofs, kinds, np.array(matrices), np.arange(dofs.shape[1]).reshape(width, -1).T)
+        return cls.by_node(dofs, kinds, np.array(matrices), np.arange(dofs.shape[1]).reshape(width, -1).T)
 
     def at(self, places: Integers) -> "ElementMatrices":
         """On a larger array, in which the present entries have these places."""
         return replace(self, places=places[self.places])
 
     def plus(self, other: "ElementMatrices") -> "ElementMatrices | None":
-        """One product for both, if the other acts on the last entries of the same cells."""
-        size = other.places.shape[1]
-        if not np.array_equal(self.places[:, -size:], other.places):
+        """One product for both, if the other acts on some of the same entries in each cell."""
+        own, others = (part.places.reshape(len(part.kinds), -1) for part in (self, other))
+        shared = (others[0, :, None] == own[0]).argmax(axis=1)
+        if len(set(shared)) < len(shared) or not np.array_equal(own[:, shared], others):
             return None
         kinds = row_numbers(np.column_stack([self.kinds, other.kinds]))
-        cells = first_of_each(kinds)
-        if not _pays(kinds, self.places.shape[1]):
+        if not _pays(kinds, own.shape[1]):
             return None
+        cells = first_of_each(kinds)
         matrices = self.matrices[self.kinds[cells]]
-        matrices[:, -size:, -size:] += other.matrices[other.kinds[cells]]
+        matrices[:, shared[:, None], shared] += other.matrices[other.kinds[cells]]
         return replace(self, kinds=kinds, matrices=matrices)
 
-    def add_product(self, direction: Floats, out: Floats) -> None:
-        self._by_node.add_product(direction, out)
 
-    @cached_property
-    def _by_node(self) -> "_NodalProduct":
-        return _NodalProduct(self)
-
-
-class _NodalProduct:
-    """Moves all the components of a node at once, in a third of the time that they take one by one."""
+class Product:
+    """Adds the matrices times a direction to an array. It moves all the components of a node at once."""
 
     def __init__(self, source: ElementMatrices) -> None:
-        order, width = source.nodes.ravel(), source.nodes.shape[1]
-        rows = source.places[np.argsort(source.kinds, kind="stable")[:, None], order].reshape(-1, width)
+        rows = source.places[np.argsort(source.kinds, kind="stable")].reshape(-1, source.places.shape[2])
         # A node is known by its first and last component: a displacement and a slip, or two grains' slips.
-        self._nodes = row_numbers(rows[:, [0, -1]])
-        self._places = rows[first_of_each(self._nodes)].astype(np.int64)
-        assert np.array_equal(self._places[self._nodes], rows)
-        self._sums = sparse.csr_array((np.ones(len(rows)), (self._nodes, np.arange(len(rows)))))
-        self._matrices = np.ascontiguousarray(source.matrices[:, order[:, None], order])
+        nodes = row_numbers(rows[:, [0, -1]])
+        self._places = rows[first_of_each(nodes)].astype(np.int64)
+        assert np.array_equal(self._places[nodes], rows)
+        self._sums = sparse.csr_array((np.ones(len(rows)), (nodes, np.arange(len(rows)))))
+        self._nodes, self._matrices = nodes.reshape(len(source.kinds), -1), source.matrices
         self._cells = [slice(*ends) for ends in pairwise([0, *np.bincount(source.kinds).cumsum()])]
-        self._nodes = self._nodes.reshape(len(source.kinds), -1)
 
-    def add_product(self, direction: Floats, out: Floats) -> None:
+    def __call__(self, direction: Floats, out: Floats) -> None:
         values = direction.take(self._places, mode="clip")
         forces = np.empty((len(self._nodes), self._matrices.shape[1]))
         for cells, matrix in zip(self._cells, self._matrices, strict=True):

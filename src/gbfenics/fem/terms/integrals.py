@@ -13,7 +13,7 @@ from scipy import sparse
 from gbfenics.arrays import Floats, Integers
 from gbfenics.fem.assembly.assembler import Assembler
 from gbfenics.fem.assembly.compiler import FAST, UNOPTIMISED, UNROLLED, compile_form
-from gbfenics.fem.assembly.element_matrices import ElementMatrices
+from gbfenics.fem.assembly.element_matrices import ElementMatrices, Product
 from gbfenics.fem.assembly.patch import Space
 from gbfenics.fem.potential import variation
 from gbfenics.fem.regions import Placed
@@ -63,6 +63,7 @@ class Integral:
         self._test = ufl.TestFunction(space.functions)
         self._gradient, self._product = np.zeros((2, len(space.places)))
         self._matrices: ElementMatrices | None = None
+        self._tabulated: Product | None = None
 
     @property
     def _linear_kernel_flags(self) -> list[str]:
@@ -79,7 +80,7 @@ class Integral:
     def gradient(self) -> Floats:
         """On the dofs of the patch."""
         # A boundary may be 1e12 times stiffer than its grains, and the round-off of its matrix would show.
-        if self._matrices is None or self.slip_nodes.shape[1] > 1:
+        if self._tabulated is None or self.slip_nodes.shape[1] > 1:
             return self._residual.vector(self._gradient)
         return self._product_with(self.field, self._gradient)
 
@@ -93,17 +94,18 @@ class Integral:
 
     def tabulate(self) -> ElementMatrices | None:
         """Of a quadratic term, after `linearise`. The matrices serve here too, until `forget_matrices`."""
-        self._matrices = self._matrices or self._tangent.tabulate()
+        if self._matrices is None and (found := self._tangent.tabulate()) is not None:
+            self._matrices, self._tabulated = found, Product(found)
         return self._matrices and self._matrices.at(self.space.places)
 
     def forget_matrices(self) -> None:
-        self._matrices = None
+        self._matrices = self._tabulated = None
 
     def _product_with(self, function: fem.Function, out: Floats) -> Floats:
-        if self._matrices is None:
+        if self._tabulated is None:
             return self._tangent.vector(out)
         out[:] = 0
-        self._matrices.add_product(function.x.array, out)
+        self._tabulated(function.x.array, out)
         return out
 
     def add_tangent_product(self, direction: Floats, out: Floats) -> None:

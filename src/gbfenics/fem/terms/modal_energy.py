@@ -119,12 +119,11 @@ class ModalEnergy(QuadraticEnergy):
         points = np.lexsort([mode, self._cells]).reshape(len(kinds), -1)[cells]
         hessians = np.stack([self._response(k)[points] for k in range(len(self._field))], axis=-1)
         weights = variables_of_cells(modes, cells, turns[cells, : u.shape[1]], slips.shape[1])
-        matrices = (weights.mT @ hessians @ weights).sum(axis=1)
+        flat = len(cells), -1, places.shape[1]
+        matrices = weights.reshape(flat).mT @ (hessians @ weights).reshape(flat)
         checkerboards = np.kron(self._slip_stiffness, modes.checkerboards.T @ modes.checkerboards)
         matrices[:, first_slip:, first_slip:] += modes.volumes[cells, None, None] * checkerboards
-        return ElementMatrices(
-            places, kinds, (matrices + matrices.mT) / 2, _by_node(u.shape[1:], slips.shape[1:])
-        )
+        return ElementMatrices.by_node(places, kinds, matrices, _by_node(u.shape[1:], slips.shape[1:]))
 
     def tabulate(self) -> ElementMatrices | None:
         """For the tangent alone: the modes give J with less round-off, which the line search needs."""
