@@ -41,7 +41,7 @@ def both_ways(solve, monkeypatch):
 )
 def test_viscous_grains(both_ways, cell_type, solver):
     d, orientations = dimension_of(cell_type), gb.random_orientations(2, seed=1)
-    grains = gb.box((40, 50, 30)[:d], (1, 2, 1)[:d], 4, cell_type=cell_type, orientations=orientations)
+    grains = gb.box((40, 50, 30)[:d], (1, 2, 1)[:d], 5, cell_type=cell_type, orientations=orientations)
     law = gb.GurtinI(0.1, energy_modulus=0.05)
     both_ways(grains, material(gb.FCC), law, pull(**UNEVEN), **solver)
 

@@ -13,10 +13,8 @@ from gbfenics.microstructure.remeshing.topology import row_numbers
 
 # Cells are alike if they agree within this share of each quantity.
 RESOLUTION = 1e-10
-# With fewer cells to a kind, fetching its matrix takes as long as running the kernel.
-FEWEST_ALIKE = 8
-# The matrices may hold this many numbers for each cell, which is a third of what a solve needs anyway.
-ROOM = 1800
+# Fetching a matrix takes time. A kind needs this many cells, and more for each dof of a large one.
+FEWEST_ALIKE, ALIKE_FOR_A_DOF = 8, 1 / 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +46,8 @@ class ElementMatrices:
         ends = np.cumsum([f.function_space.element.space_dimension for f in form._cpp_object.coefficients])
         data = np.split(table, ends[:-1], axis=1)
         steady = [part for part, end in zip(data, ends, strict=True) if end != varying.stop]
-        if (kinds := kinds_of_cells([corners - corners[:, :1], *steady], dofs.shape[1])) is None:
+        kinds = kinds_of_cells([corners - corners[:, :1], *steady], ALIKE_FOR_A_DOF * dofs.shape[1])
+        if kinds is None:
             return None
         matrices = [_responses(form, table[k], varying, corners[k]) for k in first_of_each(kinds)]
         n_components = form.function_spaces[0].element.num_sub_elements
@@ -66,7 +65,7 @@ class ElementMatrices:
         if len(set(shared)) < len(shared) or not np.array_equal(own[:, shared], others):
             return None
         kinds = row_numbers(np.column_stack([self.kinds, other.kinds]))
-        if not _pays(kinds, own.shape[1]):
+        if not _pays(kinds, ALIKE_FOR_A_DOF * own.shape[1]):
             return None
         cells = first_of_each(kinds)
         matrices = self.matrices[self.kinds[cells]]
@@ -109,12 +108,12 @@ def merged(parts: Iterable[ElementMatrices]) -> list[ElementMatrices]:
     return sums
 
 
-def kinds_of_cells(quantities: list[Floats], size: int) -> Integers | None:
-    """The same number for cells that agree in every quantity; None if matrices of that size would not pay."""
+def kinds_of_cells(quantities: list[Floats], fewest: float) -> Integers | None:
+    """The same number for cells that agree in every quantity; None if the mean kind has under `fewest`."""
     kinds = np.zeros(len(quantities[0]), dtype=np.int64)
     for quantity in quantities:
         kinds = row_numbers(np.column_stack([kinds, _rounded(quantity.reshape(len(kinds), -1))]))
-        if not _pays(kinds, size):
+        if not _pays(kinds, fewest):
             return None
     return kinds
 
@@ -123,8 +122,8 @@ def first_of_each(numbers: Integers) -> Integers:
     return np.unique(numbers, return_index=True)[1]
 
 
-def _pays(kinds: Integers, size: int) -> bool:
-    return bool((kinds.max() + 1) * max(FEWEST_ALIKE, size**2 / ROOM) <= len(kinds))
+def _pays(kinds: Integers, fewest: float) -> bool:
+    return bool((kinds.max() + 1) * max(FEWEST_ALIKE, fewest) <= len(kinds))
 
 
 def _rounded(rows: Floats) -> Integers:

@@ -24,6 +24,8 @@ from gbfenics.laws.parameters import Laws
 from gbfenics.laws.points import Expr, MakeConstant, MaterialPoint, to_voigt
 
 MODES_AT_ONCE = 20_000
+# Element matrices are the quicker where a kind has this many cells for each dof.
+ALIKE_TO_BEAT_MODES = 1 / 3
 
 type MakePoint = Callable[[Expr, Expr, MakeConstant], MaterialPoint]
 type Density = Callable[[MaterialPoint], Expr]
@@ -113,7 +115,7 @@ class ModalEnergy(QuadraticEnergy):
         u, slips = (field.places[field.cells].mT for field in (self._u, self._slips))
         places = np.hstack([part.reshape(len(part), -1) for part in (u, slips)])
         quantities = [modes.volumes, turns, modes.normals, modes.values, modes.gradients]
-        if (kinds := kinds_of_cells(quantities, places.shape[1])) is None:
+        if (kinds := kinds_of_cells(quantities, ALIKE_TO_BEAT_MODES * places.shape[1])) is None:
             return None
         cells, first_slip = first_of_each(kinds), u[0].size
         points = np.lexsort([mode, self._cells]).reshape(len(kinds), -1)[cells]
