@@ -3,9 +3,9 @@
 import numpy as np
 from petsc4py import PETSc
 
-from gbfenics.arrays import Floats
+from gbfenics.arrays import Floats, MeanCompliance
 from gbfenics.solver.options import Options
-from gbfenics.solver.problem import Matrices, MeanCompliance, Problem
+from gbfenics.solver.problem import Matrices, Problem
 from gbfenics.solver.slip_block import SlipBlock
 
 # Below this many displacements, a factorisation is quicker than multigrid.

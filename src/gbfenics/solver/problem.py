@@ -5,10 +5,7 @@ from typing import Protocol
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from gbfenics.arrays import Flags, Floats, Integers
-
-type MeanCompliance = tuple[Integers, Floats]
-"""The places of a periodic cell's mean strain, which the displacement block leaves out, and their inverse."""
+from gbfenics.arrays import Flags, Floats, MeanCompliance
 
 
 class Problem(Protocol):

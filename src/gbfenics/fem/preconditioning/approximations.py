@@ -8,7 +8,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 from scipy import sparse
 
-from gbfenics.arrays import Floats, Integers
+from gbfenics.arrays import Floats, Integers, MeanCompliance
 from gbfenics.fem.discrete_potential import Potential
 from gbfenics.fem.preconditioning.fourier import FourierInverse
 from gbfenics.fem.preconditioning.gradient_stiffness import GradientStiffness
@@ -19,7 +19,6 @@ from gbfenics.fem.spaces.plain_cell import PlainCellUnknowns
 from gbfenics.microstructure.bodies import rigid_motions
 from gbfenics.parallel import together
 
-type MeanCompliance = tuple[Integers, Floats]
 NO_MEAN_STRAIN: MeanCompliance = np.empty(0, dtype=np.int64), np.empty((0, 0))
 
 
