@@ -6,7 +6,7 @@ import numpy as np
 from dolfinx import la
 from mpi4py import MPI
 
-from gbfenics.arrays import Floats, Integers
+from gbfenics.arrays import Floats, Integers, as_slice
 from gbfenics.fem.regions import Term
 from gbfenics.fem.spaces.numbering import Numbering
 from gbfenics.fem.spaces.unknowns import Unknowns
@@ -59,6 +59,9 @@ class VertexTiles:
             self._places[term] = self._tiles.find(self._keys(term.slip_nodes)).reshape(
                 count, sides, 1, sides, 1
             )
+        if sides == 1 and isinstance(run := as_slice(self._places[term]), slice):
+            tiles[run, :size, :size] += blocks
+            return
         within = np.arange(size)[:, None, None] * self._size + np.arange(size)
         for first in range(0, count, NODES_AT_ONCE):
             part = slice(first, first + NODES_AT_ONCE)

@@ -7,7 +7,7 @@ import numpy as np
 import ufl
 from scipy import sparse
 
-from gbfenics.arrays import Floats
+from gbfenics.arrays import Floats, add_at, as_slice
 from gbfenics.fem.assembly.assembler import Assembler
 from gbfenics.fem.assembly.compiler import FAST
 from gbfenics.fem.assembly.patch import Patch, PointValues, Rule, Space
@@ -170,6 +170,11 @@ class PointDissipation(Dissipation):
 
     def _prepare_tangent(self) -> None:
         self._places = self.space.places[self._slip_dofs[:, 0]]
+        self._run = as_slice(self._places)
+
+    def linearise(self, *, exact: bool = False) -> None:
+        super().linearise(exact=exact)
+        self._is_exact = exact
 
     def _store(self, coefficients: list[Floats]) -> None:
         self._diagonal, *self._coupling = coefficients
@@ -178,20 +183,24 @@ class PointDissipation(Dissipation):
         """It is a table already."""
 
     def add_tangent_product(self, direction: Floats, out: Floats) -> None:
-        slips = direction.take(self._places)
+        slips = direction[self._run].reshape(self._places.shape)
         forces = self._diagonal * slips
         if self._coupling:
             left, right = self._coupling
-            forces += left * (np.vecdot(right, slips) / 2)[:, None]
-            forces += right * (np.vecdot(left, slips) / 2)[:, None]
-        np.add.at(out, self._places.ravel(), forces.ravel())
+            along = np.einsum("ni,ni->n", right, slips)
+            # Unless the tangent is exact, these two are parallel, and their product is symmetric as it is.
+            if self._is_exact:
+                forces += right * (np.vecdot(left, slips) / 2)[:, None]
+                along /= 2
+            forces += np.einsum("ni,n->ni", left, along)
+        add_at(out, self._run, forces.ravel())
 
     def add_diagonal(self, out: Floats) -> None:
-        np.add.at(out, self._places.ravel(), self._diagonal.ravel())
+        add_at(out, self._run, self._diagonal.ravel())
 
     def nodal_blocks(self) -> Floats:
         left, right = self._coupling
-        blocks = left[:, :, None] * right[:, None, :]
+        blocks = np.einsum("ni,nj->nij", left, right)
         np.einsum("nii->ni", blocks)[:] += self._diagonal
         return blocks
 

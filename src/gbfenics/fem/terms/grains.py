@@ -12,7 +12,7 @@ from scipy import sparse
 
 from gbfenics.arrays import Floats, Integers
 from gbfenics.crystal.lattices import BCC, FCC, Lattice
-from gbfenics.fem.assembly.compiler import compile_form
+from gbfenics.fem.assembly.compiler import FAST, compile_form
 from gbfenics.fem.assembly.patch import CellIntegrals, Patch, Space
 from gbfenics.fem.model import Model
 from gbfenics.fem.potential import variation
@@ -186,10 +186,13 @@ class Grains:
 
     def dissipate(self, density: GrainDissipation) -> list[Dissipation]:
         n_slips, self._dissipation_density = self.material.lattice.n_systems, density
+        nodes = self._solved.nodes
         if self._model.dissipation_quadrature == "nodal":
-            patch = Patch.of_points(len(self._solved.nodes))
-            rule, share, weight = patch.gauss_rule(0), 1.0, patch.cell_data(self._solved.volumes)
-            space = patch.space([0] * n_slips, self._solved.places)
+            # In the order of the unknowns, the points can mostly be reached as one slice.
+            order = np.argsort(nodes, kind="stable")
+            nodes, patch = nodes[order], Patch.of_points(len(nodes))
+            rule, share, weight = patch.gauss_rule(0), 1.0, patch.cell_data(self._solved.volumes[order])
+            space = patch.space([0] * n_slips, self._solved.places[order])
             dofs = patch.dofs(space.functions)
         else:
             patch = self.patch
@@ -214,7 +217,7 @@ class Grains:
                 densities = [own + pull for own, pull in zip(densities, pulls, strict=True)]
             return [weight * own for own in densities]
 
-        layout = SlipLayout(dofs[:, None], self._solved.nodes[:, None])
+        layout = SlipLayout(dofs[:, None], nodes[:, None])
         quadratic = self.material.has_quadratic_dissipation
         self.dissipation = (Dissipation if patch is self.patch else PointDissipation)(
             patch,
@@ -371,7 +374,7 @@ class Grains:
                 self._densities["defect_energy"](self.material, replace(point, slip_gradient=gradient))
                 * self._dx
             )
-            self._gradient_form = compile_form(variation(variation(energy, change), change))
+            self._gradient_form = compile_form(variation(variation(energy, change), change), FAST)
         elif self.material.has_quadratic_energy:
             return self._gradient_matrix
         if totals is not None:

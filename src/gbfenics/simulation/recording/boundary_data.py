@@ -80,7 +80,7 @@ class BoundaryData:
         sums = np.zeros((len(self._grain_ids), unknowns.n_slips))
         for phase in self._potential.phases:
             slips = phase.node_volumes[:, None] * accumulated[unknowns.slip_dofs[phase.slip_nodes]]
-            np.add.at(sums, unknowns.slip_grains[phase.slip_nodes], slips)
+            sums += sum_by(unknowns.slip_grains[phase.slip_nodes], len(sums), slips)
         return sums
 
     def _most_active(self) -> dict[str, NDArray]:

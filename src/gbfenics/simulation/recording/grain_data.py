@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from gbfenics.arrays import Floats, Integers
 from gbfenics.fem.discrete_potential import Potential
@@ -26,9 +27,8 @@ def von_mises(stress: Floats) -> Floats:
 
 
 def sum_by(groups: Integers, n_groups: int, values: Floats) -> Floats:
-    sums = np.zeros((n_groups, *values.shape[1:]))
-    np.add.at(sums, groups, values)
-    return sums
+    count = len(groups)
+    return sparse.csc_array((np.ones(count), groups, np.arange(count + 1)), (n_groups, count)) @ values
 
 
 class GrainData:
