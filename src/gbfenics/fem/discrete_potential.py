@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 from gbfenics.arrays import Floats
 from gbfenics.errors import located
-from gbfenics.fem.assembly.element_matrices import Product, merged
+from gbfenics.fem.assembly.element_matrices import merged
 from gbfenics.fem.model import Model
 from gbfenics.fem.potential import potential
 from gbfenics.fem.regions import Faces, Term
@@ -155,7 +155,7 @@ class Potential:
         """A tangent that stays for many steps is worth tabulating."""
         steady = [term for term in self.terms if self.is_quadratic or isinstance(term, QuadraticEnergy)]
         tables = {term: table for term in steady if (table := term.tabulate()) is not None}
-        self._products = [Product(table) for table in merged(tables.values())]
+        self._products = [table.product for table in merged(tables.values())]
         self._products += [term.add_tangent_product for term in self.terms if term not in tables]
 
     def make_tangent_exact(self) -> None:

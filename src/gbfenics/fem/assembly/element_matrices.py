@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -53,6 +54,10 @@ class ElementMatrices:
         n_components = form.function_spaces[0].element.num_sub_elements
         width = n_components if dofs.shape[1] == n_components * corners.shape[1] else 1
         return cls.by_node(dofs, kinds, np.array(matrices), np.arange(dofs.shape[1]).reshape(width, -1).T)
+
+    @cached_property
+    def product(self) -> "Product":
+        return Product(self)
 
     def at(self, places: Integers) -> "ElementMatrices":
         """On a larger array, in which the present entries have these places."""

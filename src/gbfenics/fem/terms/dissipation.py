@@ -158,7 +158,7 @@ class Dissipation(Integral):
 
     def add_diagonal(self, out: Floats) -> None:
         self._direction.x.array[:] = self.diagonal_share
-        self.space.scatter_add(self._tangent.vector(self._product), out)
+        self.space.scatter_add(self._tangent_product(), out)
 
     def dissipated(self) -> float:
         """The work of the dissipative forces over the step, in the state of the last gradient."""

@@ -13,7 +13,7 @@ from scipy import sparse
 from gbfenics.arrays import Floats, Integers
 from gbfenics.fem.assembly.assembler import Assembler
 from gbfenics.fem.assembly.compiler import FAST, UNOPTIMISED, UNROLLED, compile_form
-from gbfenics.fem.assembly.element_matrices import ElementMatrices, Product
+from gbfenics.fem.assembly.element_matrices import ElementMatrices
 from gbfenics.fem.assembly.patch import Space
 from gbfenics.fem.potential import variation
 from gbfenics.fem.regions import Placed
@@ -63,7 +63,6 @@ class Integral:
         self._test = ufl.TestFunction(space.functions)
         self._gradient, self._product = np.zeros((2, len(space.places)))
         self._matrices: ElementMatrices | None = None
-        self._tabulated: Product | None = None
 
     @property
     def _linear_kernel_flags(self) -> list[str]:
@@ -80,9 +79,9 @@ class Integral:
     def gradient(self) -> Floats:
         """On the dofs of the patch."""
         # A boundary may be 1e12 times stiffer than its grains, and the round-off of its matrix would show.
-        if self._tabulated is None or self.slip_nodes.shape[1] > 1:
+        if self._matrices is None or self.slip_nodes.shape[1] > 1:
             return self._residual.vector(self._gradient)
-        return self._product_with(self.field, self._gradient)
+        return _applied(self._matrices, self.field, self._gradient)
 
     def add_gradient(self, out: Floats) -> None:
         self.space.scatter_add(self.gradient(), out)
@@ -94,23 +93,21 @@ class Integral:
 
     def tabulate(self) -> ElementMatrices | None:
         """Of a quadratic term, after `linearise`. The matrices serve here too, until `forget_matrices`."""
-        if self._matrices is None and (found := self._tangent.tabulate()) is not None:
-            self._matrices, self._tabulated = found, Product(found)
+        self._matrices = self._matrices or self._tangent.tabulate()
         return self._matrices and self._matrices.at(self.space.places)
 
     def forget_matrices(self) -> None:
-        self._matrices = self._tabulated = None
+        self._matrices = None
 
-    def _product_with(self, function: fem.Function, out: Floats) -> Floats:
-        if self._tabulated is None:
-            return self._tangent.vector(out)
-        out[:] = 0
-        self._tabulated(function.x.array, out)
-        return out
+    def _tangent_product(self) -> Floats:
+        """With `_direction`, on the dofs of the patch."""
+        if self._matrices is None:
+            return self._tangent.vector(self._product)
+        return _applied(self._matrices, self._direction, self._product)
 
     def add_tangent_product(self, direction: Floats, out: Floats) -> None:
         self.space.gather(direction, self._direction)
-        self.space.scatter_add(self._product_with(self._direction, self._product), out)
+        self.space.scatter_add(self._tangent_product(), out)
 
     def nodal_blocks(self) -> Floats:
         """How the slips at each node couple without their gradients: the response to uniform slips."""
@@ -119,7 +116,7 @@ class Integral:
         for column, uniform in zip(blocks, dofs.T, strict=True):
             self._direction.x.array[:] = 0
             self._direction.x.array[uniform] = self.diagonal_share
-            np.take(self._product_with(self._direction, self._product), dofs, out=column)
+            np.take(self._tangent_product(), dofs, out=column)
         return blocks.transpose(1, 0, 2)
 
     def assembled_tangent(self) -> list[Placed]:
@@ -223,6 +220,12 @@ class GradientEnergy(QuadraticEnergy):
 
     def assembled_tangent(self) -> list[Placed]:
         return [(self._matrix, self._places)]
+
+
+def _applied(matrices: ElementMatrices, function: fem.Function, out: Floats) -> Floats:
+    out[:] = 0
+    matrices.product(function.x.array, out)
+    return out
 
 
 def block_diagonal(blocks: Floats) -> sparse.csr_array:
