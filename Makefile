@@ -2,7 +2,7 @@ BIN := .venv/bin
 CORES := $(shell nproc 2>/dev/null || echo 1)
 LAUNCH := $(if $(filter 1,$(CORES)),,$(BIN)/mpiexec -n 2)
 
-.PHONY: install test lint demo bench
+.PHONY: install test lint docs demo bench
 
 # Does nothing when .venv is up to date. A new one comes from conda-forge if micromamba, mamba or conda is on
 # the path, and from wheels otherwise. FENICS=conda or FENICS=wheels chooses; PYTHON=/path/to/python means
@@ -18,6 +18,11 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Every page is read anew, so that a warning fails each build and not only the first.
+docs: install
+	$(BIN)/sphinx-build --fail-on-warning --fresh-env --quiet docs build/manual
+	@echo "The manual is build/manual/index.html"
 
 demo: install
 	$(LAUNCH) $(BIN)/gbfenics run demos/paper_polycrystal.toml --output out/demo --overwrite

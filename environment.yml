@@ -30,6 +30,8 @@ dependencies:
   - ipykernel
   - jupytext
   - nbconvert
+  # Draws the manual's equations without a network.
+  - mathjax=3
   - pip
   - pip:
       - -e .

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Build an environment, or bring it up to date with environment.yml and pyproject.toml.
-# Usage: [FENICS=conda|wheels] [PYTHON=/path/to/python] [GBFENICS_EXTRAS=dev,notebooks] install.sh [FOLDER]
+# Usage: [FENICS=conda|wheels] [PYTHON=/path/to/python] [GBFENICS_EXTRAS=dev,docs,notebooks] install.sh [FOLDER]
 set -euo pipefail
 cd "$(dirname "$0")/.."
 venv=${1:-.venv}
@@ -110,7 +110,7 @@ fi
 "prepare_$kind"
 
 if ! is_current pyproject.toml; then
-    extras=${GBFENICS_EXTRAS-dev,notebooks}
+    extras=${GBFENICS_EXTRAS-dev,docs,notebooks}
     [[ $kind == conda ]] || extras+=${extras:+,}wheels
     echo "Installing gbfenics[$extras] into $venv; the first time takes a few minutes."
     PIP_ROOT_USER_ACTION=ignore "$venv/bin/python" -m pip install --quiet --disable-pip-version-check -e ".[$extras]"

@@ -65,7 +65,7 @@ def test_the_case_file_examples_make_one_valid_case():
 
 
 def test_every_public_name_is_in_the_manual():
-    listed = set(re.findall(r"`(\w+)", text("docs/python-api.md")))
+    listed = set(re.findall(r"(?:`|:: gbfenics\.(?:crystal\.)?)(\w+)", text("docs/python-api.md")))
     assert {*gb.__all__, *gb.crystal.__all__} - listed == set()
     assert all(getattr(gb, name) is not None for name in gb.__all__)
 
