@@ -84,7 +84,11 @@ def _earlier_element(directory: Path, record: dict[str, Any]) -> dict[str, Any]:
 
 
 class Checkpoints:
-    """Every method is collective."""
+    """Every method is collective.
+
+    Attributes:
+        on_cells: Sums that the output keeps for each of this rank's cells, to save and restore too.
+    """
 
     def __init__(self, directory: Path, potential: Potential) -> None:
         self.folder, self._potential, self._comm = directory / "checkpoint", potential, potential.comm
@@ -105,6 +109,7 @@ class Checkpoints:
             "facet": {"facet": _Entities(facets, len(facets), np.arange(len(facets)))},
         }
         self._rows_saved = 0
+        self.on_cells: dict[str, Floats] = {}
 
     def _piece(self, step: int, rank: int, kind: str = "step") -> Path:
         return self.folder / f"{kind}_{step:06d}_{rank}.npz"
@@ -115,6 +120,8 @@ class Checkpoints:
             state.totals, state.rates, {name: v.before.values for name, v in state.variables.items()}
         )
         contents: Contents = [(self._places["facet"], {"facet_dissipation": state.facet_dissipation})]
+        if self.on_cells:
+            contents.append((self._places["cell"], self.on_cells))
         for ending, arrays in ({"": own} | more).items():
             contents.append((self._nodes, {f"totals{ending}": arrays.totals, f"rates{ending}": arrays.rates}))
             for name, values in arrays.variables.items():

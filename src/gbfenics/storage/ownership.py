@@ -11,11 +11,13 @@ from typing import Any
 from gbfenics.storage.settings import is_line_name
 
 FIELD_FILE = r"step_(\d{6,})(_\d+\.|\.p)vtu(\.part)?"
+STEP_TABLE = r"(?:grains|boundaries)_step_(\d{6,})\.csv(\.part)?"
 CHECKPOINT_PIECE = r"step_\d{6,}_\d+\.npz(\.part)?"
 FOLDER_PATTERNS = {
     "checkpoint": rf"{CHECKPOINT_PIECE}|(path_\d{{6,}}_\d+\.npz|latest\.json|history\.jsonl)(\.part)?",
     "fields": FIELD_FILE,
     "boundaries": FIELD_FILE,
+    "tables": STEP_TABLE,
 }
 # The summary vouches for these, even after a spreadsheet has saved them again. It goes last.
 TOP_FILES = ("boundaries.pvd", "fields.pvd", "boundaries.csv", "grains.csv", "history.csv", "summary.json")
