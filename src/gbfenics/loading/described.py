@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gbfenics.arrays import Floats
-from gbfenics.errors import InputError, finite_array, require_choice, require_count, require_number
+from gbfenics.errors import InputError, finite_array, require_choice, require_number
 from gbfenics.loading.conditions import (
     AXES,
     Condition,
@@ -21,7 +21,16 @@ from gbfenics.loading.conditions import (
     as_names,
     checked_history,
 )
-from gbfenics.loading.stages import Stage, driven, require_only, require_stages, staged_components, unrolled
+from gbfenics.loading.stages import (
+    AUTOMATIC,
+    Stage,
+    driven,
+    require_only,
+    require_stages,
+    require_steps,
+    staged_components,
+    unrolled,
+)
 from gbfenics.microstructure.polycrystal import Microstructure
 from gbfenics.microstructure.remeshing.gluing import unglued
 
@@ -31,6 +40,7 @@ __all__ = [
     "Displacement",
     "Load",
     "Means",
+    "Steps",
     "Traction",
     "require_measure",
     "times_inside",
@@ -39,6 +49,9 @@ __all__ = [
 MAX_STEPS = 1_000_000
 # As a share of a step.
 SAME_TIME = 1e-9
+STEP_TOLERANCE, STEP_TOLERANCES = 0.01, (0.001, 0.1)
+
+type Steps = int | str | Sequence[int | str]
 
 
 def times_inside(times: Floats, start: float, end: float) -> Floats:
@@ -52,7 +65,8 @@ class Load:
 
     Args:
         duration: The end time; by default the end of `history`.
-        steps: A number of equal steps, or a number for each segment of `history`.
+        steps: A number of equal steps, or "auto"; or one of those for each segment of `history`.
+        step_tolerance: The error in the curve that automatic steps aim to stay within; 0.01 by default.
         history: [time, factor] pairs, joined by straight lines; the last factor holds from then on.
             By default the factor rises from 0 to 1 over `duration`.
         stages: In place of those three, stages with the values at their ends. Conditions outside them rise
@@ -63,7 +77,8 @@ class Load:
         kinematics: "small", or "finite" for large strains and lattices that turn.
     """
 
-    steps: int | Sequence[int] | None = None
+    steps: Steps | None = None
+    step_tolerance: float | None = None
     duration: float | None = None
     history: ArrayLike | None = None
     stages: Sequence[Stage] = ()
@@ -108,8 +123,17 @@ class Load:
     def _check_steps(self) -> None:
         counts = list(self._steps) if isinstance(self._steps, list | tuple) else [self._steps]
         for count in counts:
-            require_count("steps", count)
-        if np.sum(counts, dtype=float) > MAX_STEPS:
+            require_steps(count)
+        if self.step_tolerance is not None:
+            require_number("step_tolerance", self.step_tolerance)
+            if AUTOMATIC not in counts:
+                raise InputError('step_tolerance: equal steps have none; remove it, or give steps = "auto"')
+            if not STEP_TOLERANCES[0] <= self.step_tolerance <= STEP_TOLERANCES[1]:
+                raise InputError(
+                    f"step_tolerance: {self.step_tolerance} is out of range; give a share from "
+                    f"{STEP_TOLERANCES[0]:g} to {STEP_TOLERANCES[1]:g}, such as 0.01 for 1 %"
+                )
+        if np.sum([count for count in counts if count != AUTOMATIC], dtype=float) > MAX_STEPS:
             raise InputError(f"steps: past the limit of {MAX_STEPS:,}; give fewer")
         if isinstance(self.steps, list | tuple):
             corners = self._history[:, 0]
@@ -164,23 +188,56 @@ class Load:
     def end_time(self) -> float:
         return float(self._history[-1, 0] if self.duration is None else self.duration)
 
-    def with_steps_cut(self, parts: int) -> "Load":
-        """For a study. The solver stops at each corner too, so it is the spans between those that are cut."""
+    def with_steps_cut(self, parts: int, taken: Sequence[float] = ()) -> "Load":
+        """For a study. The solver stops at each corner too, so it is the spans between those that are cut.
+
+        `taken` has the times that automatic steps chose. Until those are known, the steps stay automatic.
+        """
+        if self.automatic_tolerance is not None and not len(taken):
+            return self
         corners = self.between_steps(self.corner_times)
-        ends = np.union1d(self.step_times, corners)
+        ends = np.union1d(np.union1d(self.step_times, corners), taken)
         cut = copy(self)
         vars(cut)["_cut_times"] = np.append(0, np.linspace(ends[:-1], ends[1:], parts + 1)[1:].T)
         return cut
 
     @property
     def step_times(self) -> Floats:
-        """The times of the requested steps, from step 0."""
+        """The times of the requested steps, from step 0. Of automatic steps, only the corners are known."""
         if (cut := vars(self).get("_cut_times")) is not None:
             return np.asarray(cut)
-        if isinstance(steps := self._steps, Sequence):
-            segments = zip(pairwise(self.stage_times), steps, strict=True)
-            return np.concatenate([[0], *(np.linspace(*ends, count + 1)[1:] for ends, count in segments)])
-        return np.arange(steps + 1) * self.end_time / steps
+        if not isinstance(steps := self._steps, Sequence):
+            return np.arange(steps + 1) * self.end_time / steps
+        corners, times = self.corner_times, [np.zeros(1)]
+        for start, end, count in self.segments:
+            if count == AUTOMATIC:
+                nearby = corners[slice(*np.searchsorted(corners, [start, end]))]
+                inside = nearby[np.diff(nearby, prepend=start) > SAME_TIME * nearby]
+                times.append(np.append(inside[inside < (1 - SAME_TIME) * end], end))
+            else:
+                times.append(np.linspace(start, end, count + 1)[1:])
+        return np.concatenate(times)
+
+    @cached_property
+    def segments(self) -> list[tuple[float, float, Any]]:
+        """The start, the end and the `steps` of each stretch of time that has its own."""
+        if not isinstance(steps := self._steps, list | tuple):
+            return [(0.0, self.end_time, steps)]
+        return [
+            (*ends, count) for ends, count in zip(pairwise(self.stage_times.tolist()), steps, strict=True)
+        ]
+
+    @property
+    def automatic_tolerance(self) -> float | None:
+        """None if no step is automatic."""
+        if "_cut_times" in vars(self) or all(count != AUTOMATIC for *_, count in self.segments):
+            return None
+        return self.step_tolerance or STEP_TOLERANCE
+
+    def is_automatic(self, time: float) -> bool:
+        """Whether the step that ends at this time is."""
+        segment = self.segments[min(int(self.stage_at(time)), len(self.segments) - 1)]
+        return segment[2] == AUTOMATIC and "_cut_times" not in vars(self)
 
     @property
     def corner_times(self) -> Floats:

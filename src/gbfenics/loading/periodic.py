@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from gbfenics.errors import InputError, finite_array, located, require_choice, require_number
 from gbfenics.loading.conditions import AXES, Means
-from gbfenics.loading.described import Load, require_measure
+from gbfenics.loading.described import Load, Steps, require_measure
 from gbfenics.loading.stages import Stage, course
 from gbfenics.microstructure.polycrystal import Microstructure
 from gbfenics.microstructure.remeshing.gluing import glue
@@ -116,7 +116,8 @@ def periodic(
     stress: Mapping[str, float] | None = None,
     directions: Sequence[str] | None = None,
     periods: Sequence[float] | None = None,
-    steps: int | Sequence[int] | None = None,
+    steps: Steps | None = None,
+    step_tolerance: float | None = None,
     duration: float | None = None,
     history: ArrayLike | None = None,
     stages: Sequence[Stage] = (),
@@ -139,4 +140,5 @@ def periodic(
         strain=strain, stress=stress, strain_measure=strain_measure,
         directions=directions, periods=periods, steps=steps, duration=duration, history=history,
         stages=stages, micro_hard=micro_hard, temperature=temperature, kinematics=kinematics,
+        step_tolerance=step_tolerance,
     )  # fmt: skip

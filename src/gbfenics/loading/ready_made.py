@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from gbfenics.errors import InputError, located, require_choice, require_number
 from gbfenics.loading.conditions import AXES, Displacement, Grip, Pin, Traction, as_names
-from gbfenics.loading.described import Load, require_measure
+from gbfenics.loading.described import Load, Steps, require_measure
 from gbfenics.loading.stages import Stage, driven
 from gbfenics.microstructure.faces import find_face
 from gbfenics.microstructure.polycrystal import Microstructure
@@ -122,7 +122,8 @@ def tension(
     axis: str,
     strain: float | None = None,
     stress: float | None = None,
-    steps: int | Sequence[int] | None = None,
+    steps: Steps | None = None,
+    step_tolerance: float | None = None,
     duration: float | None = None,
     history: ArrayLike | None = None,
     stages: Sequence[Stage] = (),
@@ -142,7 +143,7 @@ def tension(
     return GrippedLoad(
         normal=axis, direction=axis, strain=strain, stress=stress, faces=faces, strain_measure=strain_measure,
         steps=steps, duration=duration, history=history, stages=stages, micro_hard=micro_hard,
-        temperature=temperature, kinematics=kinematics,
+        temperature=temperature, kinematics=kinematics, step_tolerance=step_tolerance,
     )  # fmt: skip
 
 
@@ -151,7 +152,8 @@ def compression(
     axis: str,
     strain: float | None = None,
     stress: float | None = None,
-    steps: int | Sequence[int] | None = None,
+    steps: Steps | None = None,
+    step_tolerance: float | None = None,
     duration: float | None = None,
     history: ArrayLike | None = None,
     stages: Sequence[Stage] = (),
@@ -167,7 +169,7 @@ def compression(
         normal=axis, direction=axis, strain=strain, stress=stress, faces=faces, sign=-1,
         strain_measure=strain_measure,
         steps=steps, duration=duration, history=history, stages=stages, micro_hard=micro_hard,
-        temperature=temperature, kinematics=kinematics,
+        temperature=temperature, kinematics=kinematics, step_tolerance=step_tolerance,
     )  # fmt: skip
 
 
@@ -177,7 +179,8 @@ def simple_shear(
     normal: str,
     strain: float | None = None,
     stress: float | None = None,
-    steps: int | Sequence[int] | None = None,
+    steps: Steps | None = None,
+    step_tolerance: float | None = None,
     duration: float | None = None,
     history: ArrayLike | None = None,
     stages: Sequence[Stage] = (),
@@ -195,5 +198,5 @@ def simple_shear(
     return GrippedLoad(
         normal=normal, direction=direction, strain=strain, stress=stress, faces=faces,
         steps=steps, duration=duration, history=history, stages=stages, micro_hard=micro_hard,
-        temperature=temperature, kinematics=kinematics,
+        temperature=temperature, kinematics=kinematics, step_tolerance=step_tolerance,
     )  # fmt: skip

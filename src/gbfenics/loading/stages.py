@@ -10,6 +10,7 @@ from gbfenics.arrays import Floats
 from gbfenics.errors import InputError, require_count, require_number
 from gbfenics.loading.conditions import AXES, Displacement, Grip, Pull, Traction
 
+AUTOMATIC = "auto"
 MAX_STAGES = 100_000
 VALUES = ("strain", "stress", "angle_deg", "displacements", "tractions")
 
@@ -28,7 +29,7 @@ class Stage:
     """
 
     duration: float | None = None
-    steps: int | None = None
+    steps: int | str | None = None
     strain: float | Mapping[str, float] | None = None
     stress: float | Mapping[str, float] | None = None
     angle_deg: float | None = None
@@ -50,11 +51,18 @@ class Stage:
             if getattr(self, name) is None:
                 raise InputError(f"{name}: it is missing; each stage needs its own")
         require_number("duration", self.duration, above=0)
-        require_count("steps", self.steps)
+        require_steps(self.steps)
 
     def named(self, keys: Sequence[str]) -> list[str]:
         given = {key: getattr(self, key) for key in keys}
         return [k for k, v in given.items() if v is not None and not (isinstance(v, list | tuple) and not v)]
+
+
+def require_steps(steps: object) -> None:
+    if not isinstance(steps, str):
+        require_count("steps", steps)
+    elif steps != AUTOMATIC:
+        raise InputError(f'steps: {steps!r} is not allowed; give a whole number, 1 or more, or "auto"')
 
 
 def require_stages(stages: object) -> None:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from gbfenics.arrays import Floats
 from gbfenics.errors import InputError, located, require_choice, require_number
 from gbfenics.loading.conditions import AXES, Displacement, Pin
-from gbfenics.loading.described import Load
+from gbfenics.loading.described import Load, Steps
 from gbfenics.loading.ready_made import grips_of, hold, pins, require_two
 from gbfenics.loading.stages import Stage, course
 from gbfenics.loading.surface import centroid
@@ -100,7 +100,8 @@ def torsion(
     *,
     axis: str,
     angle_deg: float | None = None,
-    steps: int | Sequence[int] | None = None,
+    steps: Steps | None = None,
+    step_tolerance: float | None = None,
     duration: float | None = None,
     history: ArrayLike | None = None,
     stages: Sequence[Stage] = (),
@@ -117,7 +118,7 @@ def torsion(
     return TurningLoad(
         axis=axis, about=axis, angle_deg=angle_deg, faces=faces,
         steps=steps, duration=duration, history=history, stages=stages, micro_hard=micro_hard,
-        temperature=temperature, kinematics=kinematics,
+        temperature=temperature, kinematics=kinematics, step_tolerance=step_tolerance,
     )  # fmt: skip
 
 
@@ -126,7 +127,8 @@ def bending(
     axis: str,
     about: str,
     angle_deg: float | None = None,
-    steps: int | Sequence[int] | None = None,
+    steps: Steps | None = None,
+    step_tolerance: float | None = None,
     duration: float | None = None,
     history: ArrayLike | None = None,
     stages: Sequence[Stage] = (),
@@ -144,5 +146,5 @@ def bending(
     return TurningLoad(
         axis=axis, about=about, angle_deg=angle_deg, faces=faces,
         steps=steps, duration=duration, history=history, stages=stages, micro_hard=micro_hard,
-        temperature=temperature, kinematics=kinematics,
+        temperature=temperature, kinematics=kinematics, step_tolerance=step_tolerance,
     )  # fmt: skip

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from gbfenics.arrays import Floats
 from gbfenics.errors import InputError
-from gbfenics.loading.described import Displacement, Load
+from gbfenics.loading.described import Displacement, Load, Steps
 from gbfenics.measured.field import MeasuredField
 from gbfenics.measured.pattern import pattern_notes
 from gbfenics.microstructure.faces import find_face
@@ -22,7 +22,8 @@ def measured_rim(
     field: MeasuredField,
     microstructure: Microstructure,
     *,
-    steps: int | Sequence[int],
+    steps: Steps,
+    step_tolerance: float | None = None,
     duration: float | None = None,
     history: ArrayLike | None = None,
     micro_hard: str | Sequence[str] = (),
@@ -49,6 +50,7 @@ def measured_rim(
         held.append(Displacement("xmin", z=0.0, nearest=microstructure.bounding_box[0].tolist()))
     return Load(
         steps=steps,
+        step_tolerance=step_tolerance,
         duration=duration,
         history=history,
         micro_hard=micro_hard,

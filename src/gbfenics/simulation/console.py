@@ -62,8 +62,8 @@ class Console:
             self.say("the boundaries are stepped, and were given smooth normals and areas")
 
     @contextmanager
-    def progress(self, done: int, total: int) -> Iterator[Callable[[str], None]]:
-        """Yields a function to call after each step, with a remark on it."""
+    def progress(self, done: int, total: int | None) -> Iterator[Callable[[str], None]]:
+        """Yields a function to call after each step, with a remark on it. Automatic steps have no total."""
         has_bar = self._speaks and _reaches_a_terminal(2)
         has_log = self._speaks and not (has_bar and _reaches_a_terminal(1))
         last_line = time.monotonic()
@@ -71,9 +71,9 @@ class Console:
         def log(remark: str) -> None:
             nonlocal done, last_line
             done += 1
-            is_due = done % math.ceil(total / MOST_LINES) == 0 or done == total
+            is_due = done % math.ceil((total or done) / MOST_LINES) == 0 or done == total
             if has_log and (is_due or time.monotonic() - last_line > SECONDS_BETWEEN_LINES):
-                self.say(f"step {done}/{total}: {remark}")
+                self.say(f"step {done}{f'/{total}' if total else ''}: {remark}")
                 last_line = time.monotonic()
 
         if not has_bar:

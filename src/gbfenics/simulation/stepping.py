@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from gbfenics.arrays import Floats
 from gbfenics.errors import ConvergenceError
 from gbfenics.fem.anchors import anchor_stress
 from gbfenics.fem.discrete_potential import Potential
@@ -14,6 +15,8 @@ from gbfenics.fem.preconditioning.approximations import Approximations
 from gbfenics.fem.state import Step
 from gbfenics.loading.described import times_inside
 from gbfenics.loading.resolved import Conditions
+from gbfenics.simulation.recording.measurer import Row
+from gbfenics.simulation.step_lengths import StepLengths
 from gbfenics.solver.failures import Cause, Failure
 from gbfenics.solver.newton import Newton
 from gbfenics.solver.settings import Solver
@@ -54,6 +57,67 @@ class Stepper:
                 at_corner()
         return dict(counts)
 
+    def advance_by(
+        self,
+        lengths: StepLengths,
+        corner: float,
+        on_converged: Callable[[bool], None],
+        measure: Callable[[], Row],
+    ) -> dict[str, int]:
+        """One step towards a corner, as long as the tolerance allows. The work of discarded tries counts."""
+        start, counts = self._potential.state.time, Counter(NO_WORK)
+        end = lengths.first_try(corner, *self._rates_around(start, corner))
+        shortest = max(end - start, lengths.usual) * 0.5**self._settings.max_step_cuts
+        while True:
+            goes_on = self._load_goes_on(start, end)
+            if (failure := self._attempt(end, counts, goes_on=goes_on)) is None:
+                if (shorter := lengths.next_try(self._looked_ahead(measure))) is None:
+                    on_converged(goes_on)
+                    self._potential.accept_step()
+                    return dict(counts)
+                end = shorter
+            elif self._turns_gradual(failure):
+                continue
+            elif end - start > 1.5 * shortest:
+                end = (start + end) / 2
+                counts["step_cuts"] += 1
+            else:
+                raise ConvergenceError(
+                    f"the step from time {start:g} did not converge, even at a length of {end - start:.3g}: "
+                    f"{failure.words}{self._diagnosis()}"
+                )
+
+    def _looked_ahead(self, measure: Callable[[], Row]) -> Row:
+        """Measures the solved step as if it were accepted, and then takes the acceptance back."""
+        potential, state = self._potential, self._potential.state
+        increment = potential.x.increment.values[: potential.n_owned].copy()
+        numbers = {name: getattr(state, name) for name in ("time", "peak_energy", "dissipated")}
+        arrays = [state.totals, state.rates, state.facet_dissipation]
+        arrays += [stored.before.values for stored in state.variables.values()]
+        kept = [array.copy() for array in arrays]
+        potential.accept_step()
+        row = measure()
+        vars(state).update(numbers)
+        for array, values in zip(arrays, kept, strict=True):
+            array[:] = values
+        potential.rest()
+        potential.start_step(potential.step, increment)
+        potential.update_variables()
+        return row
+
+    def _rates_around(self, time: float, corner: float) -> tuple[float, float]:
+        """The load's strain rate after this time, and by how much it has just changed."""
+        span = 1e-3 * (corner - time)
+        before, after = (self._strain_between(t, t + span) / span for t in (time - span, time))
+        changes = [abs(b - a) / (max(abs(a), abs(b)) or 1) for a, b in self._paces(time, span)]
+        return after, max(before, after) * max(changes)
+
+    def _turns_gradual(self, failure: Failure) -> bool:
+        """Near rate independence a shorter step is no easier, but a smoother one is."""
+        turns = failure.may_yield_to_smoothing and not (self._is_gradual or self._potential.is_quadratic)
+        self._is_gradual |= turns
+        return turns
+
     def _cross(
         self, start: float, end: float, counts: Counter[str], on_converged: Callable[[bool], None]
     ) -> None:
@@ -66,9 +130,8 @@ class Stepper:
                 self._potential.accept_step()
                 done += share
                 share *= 2 if done % (2 * share) == 0 else 1
-            elif failure.may_yield_to_smoothing and not (self._is_gradual or self._potential.is_quadratic):
-                # Near rate independence a shorter step is no easier, but a smoother one is.
-                self._is_gradual = True
+            elif self._turns_gradual(failure):
+                continue
             elif share > 0.5**self._settings.max_step_cuts:
                 share /= 2
                 counts["step_cuts"] += 1
@@ -128,7 +191,13 @@ class Stepper:
 
     def _load_goes_on(self, start: float, end: float) -> bool:
         """Whether the last step's rates are a fair guess: every condition keeps its pace."""
-        load, span = self._conditions.load, 1e-3 * (end - start)
-        paces = [np.diff(load.factor(c, [start - span, start, start + span])) for c in load.conditions]
-        paces.append(np.diff(load.temperature_at([start - span, start, start + span])))
+        paces = self._paces(start, 1e-3 * (end - start))
         return all(abs(after - before) <= 1e-3 * abs(before) for before, after in paces)
+
+    def _paces(self, time: float, span: float) -> list[Floats]:
+        """The change of each condition and of the temperature, in the spans before and after a time."""
+        load, times = self._conditions.load, [time - span, time, time + span]
+        return [
+            *(np.diff(load.factor(c, times)) for c in load.conditions),
+            np.diff(load.temperature_at(times)),
+        ]
