@@ -14,6 +14,7 @@ from gbfenics.arrays import Floats
 from gbfenics.errors import InputError
 from gbfenics.fem.model import Model
 from gbfenics.laws.flow import ADDED
+from gbfenics.laws.material import NO_LATTICE
 from gbfenics.laws.responses import own_responses
 from gbfenics.loading.conditions import AXES, Condition, Means, held_in
 from gbfenics.loading.described import Load
@@ -64,6 +65,23 @@ def describe(model: Model, conditions: Conditions, solver: Solver) -> dict[str, 
             **({} if load.kinematics == "small" else {"kinematics": load.kinematics}),
             **({"periodic": _periodic(model, load)} if microstructure.periodicity else {}),
         },
+    }
+
+
+def slip_systems(model: Model) -> dict[str, Any]:
+    """Of each phase that has a lattice, by its number, in crystal axes."""
+    phases = model.microstructure.phases
+    numbers, grains = np.unique([1] if phases is None else phases, return_index=True)
+    lattices = [model.materials[index].lattice for index in model.grain_materials[grains]]
+    return {
+        str(number): {
+            "symmetry": lattice.symmetry,
+            "families": list(lattice.families),
+            "directions": lattice.directions.tolist(),
+            "normals": lattice.normals.tolist(),
+        }
+        for number, lattice in zip(numbers, lattices, strict=True)
+        if lattice is not NO_LATTICE
     }
 
 

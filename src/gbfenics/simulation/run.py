@@ -22,7 +22,7 @@ from gbfenics.parallel import together
 from gbfenics.simulation import folder
 from gbfenics.simulation.checkpoints import Checkpoints, latest_record
 from gbfenics.simulation.console import Console
-from gbfenics.simulation.description import as_in_format_1, differences, plain, with_resistances
+from gbfenics.simulation.description import as_in_format_1, differences, plain, slip_systems, with_resistances
 from gbfenics.simulation.notes import large_strains
 from gbfenics.simulation.recording.measurer import Row, Step
 from gbfenics.simulation.recording.recorder import Past, Recorder
@@ -61,8 +61,11 @@ class Run:
         self._potential, self._measurer, self._times = solution.potential, solution.measurer, solution.times
         potential, self._comm, self._directory = self._potential, self._potential.comm, directory
         with STOPWATCH.phase("setup"):
+            self._measurer.grains.choose(output.fields)
+            self._further = self._measurer.grains.further
             self._recorder = Recorder(directory, potential, self._measurer, solution.corners, output)
             self._checkpoints = Checkpoints(directory, potential)
+            self._checkpoints.on_cells = self._further.sums
             self._tracker = Tracker(
                 request, potential, solution.loading, solution.stepper.newton, self._checkpoints
             )
@@ -79,6 +82,7 @@ class Run:
             self._recorder.boundary_sensitivities = np.full(len(potential.subdomain.boundaries), np.nan)
         self._differentiated: dict[str, str] = {}
         self._lines = [line.name for line in output.lines]
+        self._lattices = slip_systems(potential.model)
         self._notes: list[str] = []
         self._case: dict[str, Any] | None = None
 
@@ -144,6 +148,11 @@ class Run:
                 "or start over with --overwrite. "
                 f"Only the load after time {record['time']:g} may differ.{listed}"
             )
+        if self._further.sums.keys() - set(record.get("cell_sums", ())):
+            raise InputError(
+                f"{self._directory}: the field dissipation adds up from step 0, and this run has not kept "
+                'it; leave it (and "all") out of output.fields, or start over with --overwrite'
+            )
         self._tracker.restore(record)
         return self._checkpoints.restore(record, self._tracker.arrays)
 
@@ -152,7 +161,7 @@ class Run:
         n_steps, recorder = len(self._times) - 1, self._recorder
         self._solution.stepper.newton.on_success = begin
         with console.progress(done, n_steps) as advance_bar:
-            for step in self._blaming(self._solution.steps(done, self._tracker.follow), done, begin):
+            for step in self._blaming(self._solution.steps(done, self._follow), done, begin):
                 row, changes = step.means, self._tracker.rows(self._measurer, step.number)
                 if step.number == n_steps:
                     self._sweep_back([*recorder.history, *recorder.corners, row])
@@ -161,6 +170,10 @@ class Run:
                     f"time {step.time:g}, {row['newton_iterations']} Newton, "
                     f"{row['linear_iterations']} linear iterations"
                 )
+
+    def _follow(self, goes_on: bool) -> None:
+        self._tracker.follow(goes_on)
+        self._further.follow()
 
     def _blaming(self, steps: Iterator[Step], done: int, begin: Callable[[], None]) -> Iterator[Step]:
         try:
@@ -214,7 +227,11 @@ class Run:
             self._recorder.record(row, changes, with_fields=self._is_due(self._output.fields_every, step))
             if self._is_due(self._output.checkpoint_every, step):
                 self._recorder.sync_fields()
-                described = {"problem": self._problem, **self._tracker.record}
+                described = {
+                    "problem": self._problem,
+                    "cell_sums": [*self._further.sums],
+                    **self._tracker.record,
+                }
                 self._checkpoints.save(self._recorder.past, described, self._tracker.arrays)
             self._write_summary("running")
 
@@ -246,6 +263,7 @@ class Run:
                 "plain_cell": model.is_plain_cell,
                 "periods": model.microstructure.periodicity.periods.tolist(),
             },
+            "lattices": self._lattices,
             "loaded": asdict(self._measurer.loaded.along([*history, *self._recorder.corners])),
             "lines": self._lines,
             "sensitivities": self._tracker.request.keys,

@@ -36,6 +36,7 @@ from gbfenics.simulation.description import describe, require_same_everywhere
 from gbfenics.simulation.discretisation import discretise, element_notes
 from gbfenics.simulation.memory import require_memory
 from gbfenics.simulation.notes import input_warnings
+from gbfenics.simulation.recording.chosen_fields import chosen_fields
 from gbfenics.simulation.recording.measurer import Step
 from gbfenics.simulation.run import Run
 from gbfenics.simulation.sensitivity.request import as_keys, requested
@@ -133,6 +134,7 @@ class Simulation:
             temperatures=load.temperatures,
         )
         require_sound_laws(materials, grain_boundary, self._model.grain_size)
+        chosen_fields(self._output.fields, self._model)
 
     def _assign(
         self, material: Material | Mapping[int, Material], microstructure: Microstructure
@@ -232,7 +234,9 @@ class Simulation:
         with solution:
             for note in [*notes, *solution.measurer.loaded.notes] if self._comm.rank == 0 else ():
                 warnings.warn(note, stacklevel=2)
-            yield from solution.steps()
+            with threadpool_limits(1), compiling(lambda text: None):
+                solution.measurer.grains.choose(self._output.fields)
+            yield from solution.steps(0, lambda goes_on: solution.measurer.grains.further.follow())
 
     def _solution(self, record: dict[str, Any] | None) -> tuple[Solution, dict[str, Any], list[str]]:
         """Collective. With the problem as plain data, and the notes. `record` is that of a checkpoint."""

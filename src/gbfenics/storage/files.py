@@ -92,9 +92,18 @@ def _needs_guard(cell: str) -> bool:
     return cell.lstrip("'").startswith(FORMULA_STARTS)
 
 
-def write_table(path: Path, columns: Mapping[str, Any]) -> None:
+def table_text(columns: Mapping[str, Any]) -> str:
     rows = zip(*(np.asarray(column).tolist() for column in columns.values()), strict=True)
-    write_text(path, csv_rows([columns.keys(), *rows]))
+    return csv_rows([columns.keys(), *rows])
+
+
+def write_table(path: Path, columns: Mapping[str, Any]) -> None:
+    write_text(path, table_text(columns))
+
+
+def step_table(name: str, step: int) -> str:
+    """Where a step with fields keeps its table of the "grains" or the "boundaries"."""
+    return f"tables/{name}_step_{step:06d}.csv"
 
 
 def write_json(path: Path, content: Mapping[str, Any], *, durable: bool = False) -> None:

@@ -43,9 +43,20 @@ class Line:
 
 @dataclass(frozen=True, kw_only=True)
 class Output:
-    """Fields and checkpoints are written every so many steps and at the last; 0 means never."""
+    """What a run writes, beside its history and the tables of its last step.
+
+    Args:
+        lines: Lines along which the slips are tabulated.
+        fields: The names of the grains' fields to write, such as `["default", "elastic_strain"]`. "default"
+            stands for those that are written unasked, and "all" adds "elastic_strain", "plastic_strain",
+            "resolved_shear_stress", "resistance", "stored_energy" and "dissipation".
+        fields_every: Fields, with tables of the grains and boundaries, are written every so many steps and
+            at the last; 0 means never.
+        checkpoint_every: The same for the checkpoint, from which a run restarts.
+    """
 
     lines: Sequence[Line] = ()
+    fields: Sequence[str] | None = None
     fields_every: int = 1
     checkpoint_every: int = 1
 
@@ -55,5 +66,13 @@ class Output:
         names = [line.name.casefold() for line in self.lines]
         if repeated := [name for name in names if names.count(name) > 1]:
             raise InputError(f"line: two are named {repeated[0]!r}; give each a name of its own")
+        if isinstance(self.fields, str):
+            object.__setattr__(self, "fields", [self.fields])
+        if self.fields is not None and not (
+            isinstance(self.fields, Sequence) and all(isinstance(name, str) for name in self.fields)
+        ):
+            raise InputError(
+                f'fields: found {self.fields!r}; give a list of names, such as ["default", "dissipation"]'
+            )
         require_count("fields_every", self.fields_every, at_least=0)
         require_count("checkpoint_every", self.checkpoint_every, at_least=0)

@@ -22,6 +22,7 @@ _DIMENSIONS = {
     r"(^|_)moment(_[xyz])?$": (1, 3),
     r"(^|_)stress(_[xyz]{2}|_\d+)?$": (1, 0),
     r"^(back_stress\d*|resistance)_\d+$": (1, 0),
+    r"^stored_energy$": (1, 0),
     r"^(statistical|necessary)_density_\d+$": (0, -2),
     r"^(\w+_)?(energy|dissipation)$": (1, 3),
     r"^area$": (0, 2),

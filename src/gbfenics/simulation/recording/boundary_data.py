@@ -54,6 +54,7 @@ class BoundaryData:
         self._facets: dict[str, Floats] = {}
         self._sums: dict[str, Floats] = {}
         self.variables: dict[str, Floats] = {}
+        self._shows_energy = False
 
     def measure(self, grains: GrainData, energies: Floats) -> None:
         """After the grains have been measured."""
@@ -61,7 +62,7 @@ class BoundaryData:
         self._facets = facets = {name: np.zeros(len(subdomain.facets)) for name in QUANTITIES}
         self._rates = potential.unknowns.at_slip_nodes(state.rates[potential.unknowns.solved_dofs])
         self._activities, self.variables = grains.activities, state.values_on("facet")
-        self._turned = grains.present_orientations
+        self._turned, self._shows_energy = grains.present_orientations, "stored_energy" in grains.chosen
         if (boundaries := self._boundaries) is not None:
             facets["area"], corners = boundaries.means.volumes[:, 0], boundaries.corner_nodes
             facets["burgers_norm"], facets["boundary_energy"] = (
@@ -139,6 +140,8 @@ class BoundaryData:
             "transmitted_slip": self._facets["transmitted_slip"] / self._facets["area"],
             **columns_of(self.variables),
         }
+        if self._shows_energy:
+            cell_data.setdefault("stored_energy", self._facets["boundary_energy"] / self._facets["area"])
         cell_type, points = (
             FACET_TYPES[self._subdomain.microstructure.cell_type],
             self._subdomain.coordinates(nodes[first, 2]),

@@ -1,19 +1,26 @@
 """Fields and tables of the grains, at the end of a step."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from gbfenics.arrays import Floats, Integers
 from gbfenics.fem.discrete_potential import Potential
+from gbfenics.simulation.recording.chosen_fields import chosen_fields, with_only
+from gbfenics.simulation.recording.further_fields import FurtherFields
 from gbfenics.simulation.recording.measures import (
     column_changes,
     columns_of_means,
+    components,
     nominal,
     tensors_of,
     von_mises,
 )
 from gbfenics.storage.vtk import Piece
+
+TENSORS = ("elastic_strain", "plastic_strain")
 
 
 def numbered(name: str, table: Floats) -> dict[str, Floats]:
@@ -40,6 +47,7 @@ class GrainData:
 
     Attributes:
         slips, accumulated: A row for each slip node.
+        chosen: The names of the fields that `piece` holds.
     """
 
     def __init__(self, potential: Potential) -> None:
@@ -60,6 +68,14 @@ class GrainData:
         self._on_cells: dict[str, Floats] = {}
         self._integrals: dict[str, Floats] = {}
         self._grain_sums: dict[str, Floats] = {}
+        self._declared: list[str] = []
+        self._tensors: list[str] = []
+        self.chosen, self.further = chosen_fields(None, potential.model), FurtherFields(potential, ())
+
+    def choose(self, fields: Sequence[str] | None) -> None:
+        """As `Output.fields` names them."""
+        self.chosen = chosen_fields(fields, self._potential.model)
+        self.further = FurtherFields(self._potential, self.chosen)
 
     def measure(self) -> None:
         potential, unknowns, subdomain = self._potential, self._potential.unknowns, self._potential.subdomain
@@ -69,6 +85,17 @@ class GrainData:
         ).sum(axis=1)
         solved, slips = potential.state.values_on("node"), potential.state.totals[unknowns.solved_dofs]
         self._on_cells = potential.state.values_on("cell")
+        self._declared = [*solved, *self._on_cells]
+        on_cells, on_nodes = self.further.measure(integrals["volume"], self._cell_orientations)
+        self._on_cells, self._tensors = (
+            self._on_cells | on_cells,
+            [name for name in TENSORS if name in on_cells],
+        )
+        # Each phase's resistance is in one of the two, and zero in the other.
+        solved |= {name: values + solved.get(name, 0) for name, values in on_nodes.items()}
+        terms = {name for material in potential.model.materials for name in material.back_stresses}
+        if len(terms) > 1:
+            solved["total_back_stress"] = np.sum([solved[name] for name in sorted(terms)], axis=0)
         self._on_nodes = {
             name: unknowns.at_slip_nodes(np.atleast_2d(values.T).T).reshape(
                 len(unknowns.slip_nodes), *values.shape[1:]
@@ -94,8 +121,15 @@ class GrainData:
 
     @property
     def variables(self) -> dict[str, Floats]:
-        on_cells = {name: values for name, values in self._on_cells.items() if name != "cell_slip"}
-        return {name: values[self._nodes] for name, values in self._on_nodes.items()} | on_cells
+        found = {name: values[self._nodes] for name, values in self._on_nodes.items()} | self._on_cells
+        return {name: found[name] for name in self._declared}
+
+    def _cell_orientations(self) -> Floats:
+        model, integrals = self._potential.model, self._integrals
+        first = model.orientations[self._potential.subdomain.cell_grains]
+        if not (model.is_finite and len(first)):
+            return first
+        return _turned(first, integrals["lattice_rotation"] / integrals["volume"][:, None])
 
     @property
     def activities(self) -> Floats:
@@ -144,7 +178,7 @@ class GrainData:
 
     def table(self) -> dict[str, NDArray]:
         means = _means(self._grain_sums)
-        rotation = np.degrees(means["lattice_rotation"])
+        rotation, apart = np.degrees(means["lattice_rotation"]), ("accumulated", "cell_slip", *self._tensors)
         return {
             "grain": self._microstructure.grain_ids,
             "phase": self._phases,
@@ -163,7 +197,13 @@ class GrainData:
                 for name, angles in _bunge_angles(self.present_orientations).items()
                 if self._potential.model.is_finite
             },
-            **columns_of({name: means[name] for name in self.variables if name != "accumulated"}),
+            **numbered("accumulated_slip", means["accumulated"]),
+            **columns_of(
+                {name: means[name] for name in (*self._on_nodes, *self._on_cells) if name not in apart}
+            ),
+            **{
+                key: column for name in self._tensors for key, column in components(name, means[name]).items()
+            },
         }
 
     def piece(self) -> Piece | None:
@@ -188,12 +228,15 @@ class GrainData:
             "dislocation_density": means["dislocation_density"],
             **numbered("edge_density", means["edge_density"]),
             **numbered("screw_density", means["screw_density"]),
-            **columns_of(self._on_cells),
+            **columns_of({name: v for name, v in self._on_cells.items() if name not in self._tensors}),
+            **{name: self._on_cells[name] for name in self._tensors},
         }
-        if (model := self._potential.model).is_finite:
-            turned = _turned(model.orientations[grains], means["lattice_rotation"])
-            cell_data["orientation_deg"] = np.column_stack([*_bunge_angles(turned).values()])
-        return Piece(self._microstructure.cell_type, self._points, self._cells, point_data, cell_data)
+        if self._potential.model.is_finite:
+            cell_data["orientation_deg"] = np.column_stack(
+                [*_bunge_angles(self._cell_orientations()).values()]
+            )
+        whole = Piece(self._microstructure.cell_type, self._points, self._cells, point_data, cell_data)
+        return with_only(whole, self.chosen)
 
 
 def _means(integrals: dict[str, Floats]) -> dict[str, Floats]:

@@ -17,6 +17,12 @@ def von_mises(stress: Floats) -> Floats:
     return np.sqrt(1.5 * (deviator**2).sum(axis=-1) + 3 * (stress[..., 3:] ** 2).sum(axis=-1))
 
 
+def logarithmic(H: Floats) -> Floats:
+    """The six components of ½ ln(F Fᵀ), from F − I."""
+    squares, axes = np.linalg.eigh(H + H.mT + H @ H.mT)
+    return (axes * np.log1p(squares.clip(-1 + 1e-15))[..., None, :] / 2 @ axes.mT)[..., ROWS, COLUMNS]
+
+
 def tensors_of(means: Floats) -> dict[str, Floats]:
     """From rows of `Body.cell_means` over the first volume. At finite strain, `stress` is the true one."""
     if means.shape[-1] == 12:
@@ -24,13 +30,11 @@ def tensors_of(means: Floats) -> dict[str, Floats]:
     kirchhoff, strain, nominal, spin, swelling = np.split(means, [6, 12, 18, 21], axis=-1)
     spin, H = np.concatenate([0 * spin, spin], axis=-1), np.empty((*means.shape[:-1], 3, 3))
     H[..., ROWS, COLUMNS], H[..., COLUMNS, ROWS] = strain + spin, strain - spin
-    squares, axes = np.linalg.eigh(H + H.mT + H @ H.mT)
-    hencky = (axes * np.log1p(squares.clip(-1 + 1e-15))[..., None, :] / 2 @ axes.mT)[..., ROWS, COLUMNS]
     return {
         "stress": kirchhoff / (1 + swelling),
         "strain": strain,
         "nominal_stress": nominal,
-        "log_strain": hencky,
+        "log_strain": logarithmic(H),
     }
 
 

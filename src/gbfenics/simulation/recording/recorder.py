@@ -1,6 +1,8 @@
 """Writes the tables and fields of a run as it goes."""
 
 import math
+import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,8 +16,16 @@ from gbfenics.simulation.recording.boundary_data import BoundaryData
 from gbfenics.simulation.recording.grain_data import GrainData
 from gbfenics.simulation.recording.measurer import Measurer, Row
 from gbfenics.simulation.recording.probes import Probe
-from gbfenics.storage.files import append_text, csv_rows, sync, write_table, write_text
-from gbfenics.storage.ownership import has_mark
+from gbfenics.storage.files import (
+    append_text,
+    csv_rows,
+    step_table,
+    sync,
+    table_text,
+    write_table,
+    write_text,
+)
+from gbfenics.storage.ownership import STEP_TABLE, has_mark
 from gbfenics.storage.settings import Output
 from gbfenics.storage.vtk import Series
 
@@ -57,6 +67,7 @@ class Recorder:
         self.history: list[Row] = []
         self.corners = corners
         self._corners_written = 0
+        self._unsynced: list[Path] = []
         self.field_times: dict[int, float] = {}
         self.sensitivities: list[dict[str, Any]] = []
         self.boundary_sensitivities: Floats | None = None
@@ -83,7 +94,7 @@ class Recorder:
         """Takes the files back to a checkpoint."""
         self.history, self.corners[:0], self.field_times, self.sensitivities = past
         self._corners_written = len(past.corners)
-        self._write_tables()
+        self._write_tables(len(self.history) - 1)
         with together(self._comm):
             if self._comm.rank == 0:
                 self._write_rows("history.csv", self.history, 0)
@@ -94,12 +105,17 @@ class Recorder:
                 self._list_fields()
                 for series in self._series:
                     series.remove_other_steps(self.field_times)
+                for path in (self._directory / "tables").glob("*"):
+                    if (found := re.fullmatch(STEP_TABLE, path.name)) and int(
+                        found[1]
+                    ) not in self.field_times:
+                        path.unlink()
 
     def record(self, row: Row, changes: list[dict[str, Any]], *, with_fields: bool) -> None:
         """Adds the step that was last measured."""
         if with_fields:
             self.write_fields(len(self.history))
-        self._write_tables()
+        self._write_tables(len(self.history))
         self.history.append(row)
         self.sensitivities += changes
         with together(self._comm):
@@ -123,6 +139,10 @@ class Recorder:
         with together(self._comm):
             for series in self._series:
                 series.sync()
+            for path in (*self._unsynced, *{path.parent for path in self._unsynced}):
+                with suppress(FileNotFoundError):  # The user may have made room.
+                    sync(path)
+            self._unsynced.clear()
             if self._comm.rank == 0:
                 sync(self._directory)
 
@@ -143,20 +163,21 @@ class Recorder:
         for series in self._series if self.field_times else ():
             series.list_steps(self.field_times)
 
-    def _write_tables(self) -> None:
+    def _write_tables(self, step: int) -> None:
         lines = {
             f"lines/{probe.name}.csv": probe.table(self._grains.slips, self._grains.accumulated)
             for probe in self._probes
         }
         with together(self._comm):
             # Two ranks share the formatting, for which all the others wait.
-            tables = lines if self._comm.rank == self._comm.size - 1 else {}
-            if self._comm.rank == 0:
-                tables |= {
-                    "grains.csv": self._grains.table(),
-                    "boundaries.csv": self._boundaries.table(),
-                }
-                if (found := self.boundary_sensitivities) is not None and not np.isnan(found).any():
-                    tables["boundaries.csv"]["sensitivity"] = found
-            for name, table in tables.items():
+            for name, table in lines.items() if self._comm.rank == self._comm.size - 1 else ():
                 write_table(self._directory / name, table)
+            if self._comm.rank == 0:
+                tables = {"grains": self._grains.table(), "boundaries": self._boundaries.table()}
+                if (found := self.boundary_sensitivities) is not None and not np.isnan(found).any():
+                    tables["boundaries"]["sensitivity"] = found
+                for name, table in tables.items():
+                    write_text(self._directory / f"{name}.csv", text := table_text(table))
+                    if step in self.field_times:
+                        write_text(kept := self._directory / step_table(name, step), text)
+                        self._unsynced.append(kept)
