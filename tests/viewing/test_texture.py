@@ -91,7 +91,7 @@ def test_the_cells_of_a_small_strain_run_weigh_as_their_grains(on_ranks):
 
 @pytest.mark.parametrize(
     "arguments",
-    [{"pole": (0, 0, 0)}, {"pole": "111"}, {"pole": (0, 0, 0, 1)}, {"by": "voxel"}, {"step": 2}, {"phase": 3},
+    [{"pole": (0, 0, 0)}, {"pole": "111"}, {"pole": (0, 0, 0, 1)}, {"by": "voxel"}, {"step": 3}, {"phase": 3},
      {"centre": "w"}, {"spread_deg": 0}, {"limits": (2, 1)}],
 )  # fmt: skip
 def test_bad_arguments_are_named(cycle, arguments):

@@ -8,12 +8,12 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gbfenics.errors import InputError, require_choice
-from gbfenics.storage.loaded import Loaded
+from gbfenics.errors import InputError, require_choice, require_count
+from gbfenics.viewing.analysis.methods import Analyses
 from gbfenics.viewing.snapshot import Snapshot, is_finite
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 type PathLike = str | os.PathLike[str]
 
 
-class Result:
+class Result(Analyses):
     """A run as it stood when it was opened; see `load_result`. No method is collective.
 
     Each plot returns its Matplotlib axes. It draws into `ax` if given, and writes the figure to `save`,
@@ -46,26 +46,6 @@ class Result:
     def __repr__(self) -> str:
         state = self._snapshot.caveat or f"finished, {self.summary['steps']} steps"
         return f"<Result {self.directory}: {state}>"
-
-    @cached_property
-    def history(self) -> DataFrame:
-        """A row for each step, from step 0: forces, mean stress and strain, energies, iterations."""
-        return self._snapshot.table("history.csv")
-
-    @cached_property
-    def _loaded(self) -> Loaded:
-        path = self._snapshot.path_of_load(self.history)
-        return Loaded.stored(self.summary, path.columns, lambda name: path[name].to_numpy())
-
-    @cached_property
-    def grains(self) -> DataFrame:
-        """A row for each grain: its volume, its orientation, and its means at the last step."""
-        return self._snapshot.table("grains.csv")
-
-    @cached_property
-    def boundaries(self) -> DataFrame:
-        """A row for each pair of grains that touch, at the last step."""
-        return self._snapshot.table("boundaries.csv")
 
     @cached_property
     def sensitivities(self) -> DataFrame:
@@ -117,7 +97,7 @@ class Result:
         At small strain lattices do not turn, so every step has the first orientations.
 
         Args:
-            step: 0 for the first orientations, and -1 for the last. By cell, any of `field_steps`.
+            step: 0 for the first orientations, -1 for the last, or any of `field_steps`.
             by: "grain" or "cell".
             phase: Needed if there are several.
             save: Writes the table as text, with one header line, for MTEX or orix.
@@ -158,10 +138,7 @@ class Result:
         """
         from gbfenics.viewing import canvas, curves
 
-        loaded, path = self._loaded, self._snapshot.path_of_load(self.history)
-        if component is not None:
-            component = curves.choose_component(path, component)
-            loaded = Loaded.of_means(component, has_pores=f"specimen_stress_{component}" in path)
+        path, loaded = self._curve(component)
         with canvas.drawing(ax, save) as ax:
             curves.of_load(ax, path, loaded, label, self._snapshot.caveat, self.summary, measure)
         return ax
@@ -198,6 +175,7 @@ class Result:
         view: Sequence[float] | None = None,
         warp: float | None = None,
         boundaries: str | None = None,
+        traces: int = 0,
         y_down: bool = False,
     ) -> Axes:
         """A field on the surface of the specimen, with the grains outlined.
@@ -211,21 +189,33 @@ class Result:
                 and otherwise 0.
             boundaries: An array of `boundary_fields` that colours the grain boundaries. A 3D specimen is
                 then drawn as a flat map of its face zmax.
+            traces: Hatches each grain with the `slip_traces` of up to so many of its most active planes, on
+                the same flat map. The first is bold, and one with under a fifth of its slip is left out.
             y_down: Draws y downwards, as microscopes do.
         """
         from gbfenics.viewing import canvas, pictures, surface_maps
 
         style = pictures.Style(cmap, limits, view, self._warp(warp), y_down, self.summary)
         grains = self.fields(step)
-        if boundaries is not None:
-            lines = self.boundary_fields(step)
+        require_count("traces", int(traces) if isinstance(traces, bool) else traces, at_least=0)
+        if boundaries is not None or traces:
+            lines = None if boundaries is None else (self.boundary_fields(step), boundaries)
+            hatching = partial(self._hatch, step, traces) if traces else None
             with canvas.drawing(ax, save) as ax:
-                surface_maps.draw(ax, grains, name, lines, boundaries, style, self._snapshot.caveat)
+                surface_maps.draw(ax, grains, name, lines, hatching, style, self._snapshot.caveat)
             return ax
         picture = pictures.of_grains(grains, name, style)
         with canvas.drawing(ax, save) as ax:
             pictures.draw(ax, picture, self._snapshot.caveat)
         return ax
+
+    def _hatch(self, step: int, count: int, ax: Axes, grains: UnstructuredGrid, is_deformed: bool) -> None:
+        """On the first shape, the planes lie as they did at first."""
+        from gbfenics.viewing.analysis import hatching, slip
+
+        table = self.grains_at(step)
+        table = table if is_deformed else table.drop(columns=table.filter(like="present_").columns)
+        hatching.draw(ax, grains, slip.slip_traces(self._snapshot, table, "z"), count)
 
     def plot_boundaries(
         self,

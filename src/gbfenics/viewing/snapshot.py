@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gbfenics.errors import InputError, suggestion
-from gbfenics.storage.files import read_json, unguarded
+from gbfenics.storage.files import read_json, step_table, unguarded
 from gbfenics.storage.ownership import has_mark, written_lines
 
 if TYPE_CHECKING:
@@ -29,6 +29,10 @@ SUMMARY_KEYS = (
 TEXT_COLUMNS = {"sensitivities.csv": ("parameter",)}
 # Field data of a periodic cell with layers: zero along a free axis, and inf where the run did not record one.
 PERIODS = "periods"
+EARLIER = (
+    "an earlier release wrote it, and did not record the {}; run its case again with --restart, which adds "
+    "them and solves no step twice"
+)
 NOT_BEGUN = "wait for step 0, or restart the run"
 
 
@@ -63,24 +67,29 @@ class Snapshot:
         return "history.csv" in self._files or not self.caveat
 
     def table(self, name: str) -> DataFrame:
-        import pandas as pd
-
         if name not in self._files:
             mend = "restore it" if self.has_begun else NOT_BEGUN
             raise InputError(f"{self.directory / name}: no such file; {mend}")
-        try:
-            # A row that is still being written could end inside a number.
-            whole_rows = self._files[name][: self._files[name].rindex(b"\n")]
-            columns = zip(*csv.reader(io.StringIO(whole_rows.decode(), newline=None)), strict=True)
-            texts = TEXT_COLUMNS.get(name, ())
-            return pd.DataFrame(
-                {
-                    unguarded(title): list(map(unguarded, cells)) if title in texts else _numbers(cells)
-                    for title, *cells in columns
-                }
-            )
-        except (ValueError, csv.Error):
-            raise InputError(f"{self.directory / name}: damaged; restore it, or run the case again") from None
+        return _parsed(self._files[name], self.directory / name, TEXT_COLUMNS.get(name, ()))
+
+    def table_at(self, name: str, step: int) -> DataFrame:
+        """That of the "grains" or the "boundaries". The last step has one even without fields."""
+        last, stored = self.summary["steps_done"], self.steps("fields")
+        if (
+            isinstance(step, Integral)
+            and last not in stored
+            and (step == last or (step == -1 and not stored))
+        ):
+            return self.table(f"{name}.csv")
+        number = self.number_of("fields", step)
+        if os.path.exists(path := self.directory / step_table(name, number)):
+            return _parsed(_read_bytes(path), path)
+        if number == last:
+            return self.table(f"{name}.csv")
+        raise InputError(
+            f"{path}: no such file, and earlier releases kept only the last step's tables; "
+            f"take step {last}, or run the case again"
+        )
 
     def path_of_load(self, history: DataFrame) -> DataFrame:
         """The history, with the corners of the load that lie inside its steps."""
@@ -103,12 +112,16 @@ class Snapshot:
                 f"{self.directory / series}.pvd: damaged; restore it, or run the case again"
             ) from None
 
-    def mesh(self, series: str, step: int) -> UnstructuredGrid:
-        from gbfenics.viewing.meshes import read_step
-
+    def stored(self, series: str) -> dict[int, tuple[float, Path]]:
+        """As `steps`, where there must be some."""
         if not (steps := self.steps(series)):
             mend = "run the case with output.fields_every above 0" if self.has_begun else NOT_BEGUN
             raise InputError(f"{self.directory}: it has no {series}.pvd; {mend}")
+        return steps
+
+    def number_of(self, series: str, step: int) -> int:
+        """Of a stored step that is about to be read. A negative one counts back."""
+        steps = self.stored(series)
         numbers = list(steps)
         whole = isinstance(step, Integral) and not isinstance(step, bool)
         if not whole or not (step in steps or -len(numbers) <= step < 0):
@@ -118,8 +131,12 @@ class Snapshot:
             )
         if self.summary["status"] != "running" and _read_summary(self.directory) != self.summary:
             raise InputError(f"{self.directory}: another run has written here; call load_result again")
-        number = numbers[step] if step < 0 else int(step)
-        time, path = steps[number]
+        return numbers[step] if step < 0 else int(step)
+
+    def mesh(self, series: str, step: int) -> UnstructuredGrid:
+        from gbfenics.viewing.meshes import read_step
+
+        time, path = self.steps(series)[number := self.number_of(series, step)]
         mesh = read_step(path)
         mesh.field_data["step"], mesh.field_data["time"] = [number], [time]
         if self.summary.get("discretisation", {}).get("layers") and (periods := self._periods()).any():
@@ -154,6 +171,23 @@ def _read_summary(directory: Path) -> dict[str, Any]:
     if missing := [key for key in SUMMARY_KEYS if key not in summary]:
         raise InputError(f"{path}: it lacks {missing[0]!r}; restore it, or run the case again")
     return summary
+
+
+def _parsed(content: bytes, path: Path, texts: tuple[str, ...] = ()) -> DataFrame:
+    import pandas as pd
+
+    try:
+        # A row that is still being written could end inside a number.
+        whole_rows = content[: content.rindex(b"\n")]
+        columns = zip(*csv.reader(io.StringIO(whole_rows.decode(), newline=None)), strict=True)
+        return pd.DataFrame(
+            {
+                unguarded(title): list(map(unguarded, cells)) if title in texts else _numbers(cells)
+                for title, *cells in columns
+            }
+        )
+    except (ValueError, csv.Error):
+        raise InputError(f"{path}: damaged; restore it, or run the case again") from None
 
 
 def _numbers(cells: list[str]) -> NDArray:

@@ -1,5 +1,6 @@
-"""A field on the mapped surface, under grain boundaries that are coloured by another."""
+"""A field on the mapped surface, under slip traces, or grain boundaries that are coloured by another."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
-from gbfenics.arrays import Flags, Integers
+from gbfenics.arrays import Flags, Floats, Integers
 from gbfenics.errors import InputError, located
 from gbfenics.viewing import deformed, pictures
 from gbfenics.viewing.cuts import Cut
@@ -57,44 +58,93 @@ def draw(
     ax: Axes,
     grains: pv.UnstructuredGrid,
     name: str,
-    boundaries: pv.UnstructuredGrid,
-    boundary_name: str,
+    boundaries: tuple[pv.UnstructuredGrid, str] | None,
+    hatch: Callable[[Axes, pv.UnstructuredGrid, bool], None] | None,
     style: pictures.Style,
     caveat: str,
 ) -> None:
+    """`boundaries` come with their field's name. `hatch` gets the map's grains, and whether it is warped."""
+    key, other = ("boundaries", "use plot_boundaries") if boundaries else ("traces", "see slip_traces")
     if style.view is not None:
-        raise InputError("boundaries: they are drawn on a flat map; leave out view")
+        raise InputError(f"{key}: they are drawn on a flat map; leave out view")
     cut = Cut(grains, with_copies=not (isinstance(name, str) and name.startswith("displacement")))
     if not (is_cut := _is_cut_on_top(cut)) and not has_flat_top(grains):
-        raise InputError("boundaries: the specimen has no flat face at zmax to map; use plot_boundaries")
-    field, title = pictures.holding(grains, name), pictures.moment(grains)
-    with located("boundaries: "):
-        lines = pictures.holding(boundaries, boundary_name)
+        raise InputError(f"{key}: the specimen has no flat face at zmax to map; {other}")
+    # A cut is filled from the next cells, whose displacement is not stored.
+    warp, title, is_face = 0.0 if is_cut else style.warp, pictures.moment(grains), False
     if is_cut:
-        field, lines, title = cut.top(field), cut.top(lines), f"{title}, cut at z = {cut.box[1, 2]:.4g}"
+        title += f", cut at z = {cut.box[1, 2]:.4g}"
+    elif is_face := not pictures.is_flat(grains):
+        title += ", face zmax" if warp else f", at z = {grains.bounds[5]:.6g}"
+    title += deformed.shape_words(warp, style.summary)
+
+    def mapped(name: str) -> pv.UnstructuredGrid:
+        mesh = pictures.holding(grains, name)
+        return moved(cut.top(mesh) if is_cut else top(mesh) if is_face else mesh)
+
+    def moved(mesh: pv.UnstructuredGrid) -> pv.UnstructuredGrid:
+        if warp:
+            mesh.points = mesh.points + warp * deformed.at_nodes(mesh.points, grains)
+        return mesh
+
+    field, ids = mapped(name), mapped("grain") if hatch else None
+    if boundaries:
+        with located("boundaries: "):
+            lines = pictures.holding(*boundaries)
+        lines = cut.top(lines) if is_cut else lines
+        cells, values = _segments(lines, _level(grains) if is_face else None)
+    outlines = np.empty((0, 2, 3)) if boundaries or ids is None else _outlines(ids)
+    signed = field["values"].min() < 0
+    style = replace(style, cmap=style.cmap or (None if signed else FIELD_COLOURS))
+    pictures.draw(ax, pictures.Picture(name, title, field, outlines, True, style), caveat)
+    if hatch and ids is not None:
+        hatch(ax, ids, bool(warp))
+    if boundaries and len(cells):
+        _draw_boundaries(
+            ax,
+            np.array(moved(lines).points)[cells][..., :2],
+            values,
+            name,
+            boundaries[1],
+            field.length,
+            style,
+        )
+
+
+def _outlines(ids: pv.UnstructuredGrid) -> Floats:
+    """The edges that only one face of a grain has. A cut leaves each face with nodes of its own."""
+    points, faces = np.array(ids.points), corners(ids)
+    places = np.unique(
+        np.round((points - ids.center) / ids.length * 1e5 + 0.37), axis=0, return_inverse=True
+    )[1]
+    ends = np.stack([faces, np.roll(faces, -1, axis=1)], axis=-1).reshape(-1, 2)
+    keys = np.column_stack([np.sort(places.ravel()[ends]), np.rint(ids["values"]).repeat(faces.shape[1])])
+    _, first, counts = np.unique(keys, axis=0, return_index=True, return_counts=True)
+    return points[ends[first[(counts == 1) & (keys[first, 0] != keys[first, 1])]]]
+
+
+def _segments(lines: pv.UnstructuredGrid, level: float | None) -> tuple[Integers, Floats]:
+    """The nodes and the value of each; with a `level`, of the facets' edges above it."""
     cells = corners(lines) if lines.n_cells else np.empty((0, 2), dtype=np.int64)
     values = np.asarray(lines["values"] if lines.n_cells else [], dtype=float)
-    if not pictures.is_flat(grains) and not is_cut:
-        field, place = top(field), "face zmax" if style.warp else f"at z = {grains.bounds[5]:.6g}"
-        title += f", {place}"
-        on_top = lines.points[cells, 2] >= _level(grains)
+    if level is not None:
+        on_top = lines.points[cells, 2] >= level
         kept = on_top.sum(axis=1) == 2
         values = values if "values" in lines.point_data else values[kept]
         cells = cells[kept][on_top[kept]].reshape(-1, 2)
-    values = values[cells].mean(axis=1) if "values" in lines.point_data else values
-    # A cut is filled from the next cells, whose displacement is not stored.
-    warp = 0.0 if is_cut else style.warp
-    title += deformed.shape_words(warp, style.summary)
-    for mesh in (field, lines) if warp else ():
-        mesh.points = mesh.points + warp * deformed.at_nodes(mesh.points, grains)
+    return cells, values[cells].mean(axis=1) if "values" in lines.point_data else values
 
-    signed = field["values"].min() < 0
-    style = replace(style, cmap=style.cmap or (None if signed else FIELD_COLOURS))
-    pictures.draw(ax, pictures.Picture(name, title, field, np.empty((0, 2, 3)), True, style), caveat)
-    if not len(cells):
-        return
-    segments = np.array(lines.points)[cells][..., :2]
-    cmap, width, outline = BOUNDARY_COLOURS, pictures.line_width(segments, field.length) / 2, 0.7
+
+def _draw_boundaries(
+    ax: Axes,
+    segments: Floats,
+    values: Floats,
+    name: str,
+    boundary_name: str,
+    size: float,
+    style: pictures.Style,
+) -> None:
+    cmap, width, outline = BOUNDARY_COLOURS, pictures.line_width(segments, size) / 2, 0.7
     if name in pictures.LOGARITHMIC:
         # Thin and bright, since the dark pile-ups lie right beside them.
         cmap, width, outline = BOUNDARY_COLOURS_ON_DARK, min(0.6 * width, 0.8), 0.0

@@ -33,7 +33,7 @@ class Crystal:
             material = material[(numbers if phase in numbers else list(phases)).index(phase)]
         lattice = material.get("lattice")
         if isinstance(lattice, Mapping):
-            return cls._of_vectors(lattice)
+            return cls._of_vectors(summary.get("lattices", {}).get(str(phase), lattice))
         ratio, cell = material.get("c_over_a"), NAMED_LATTICES.get(str(lattice), "none")
         systems = material.get("slip_systems", [])
         directions = [
@@ -47,7 +47,7 @@ class Crystal:
 
     @classmethod
     def _of_vectors(cls, lattice: Mapping[str, Any]) -> "Crystal":
-        """A script's lattice is stored as Cartesian vectors, or as a checksum if they are many."""
+        """A script's lattice is stored as Cartesian vectors. Earlier releases kept a checksum of many."""
         if lattice["symmetry"] != "hexagonal":
             return cls(lattice["symmetry"])
         if isinstance(lattice["directions"], str):
@@ -62,7 +62,7 @@ class Crystal:
     def doubt(self) -> str:
         return ", x taken along a" * (self.x_axis is None)
 
-    def indices(self, pole: ArrayLike | None) -> Floats:
+    def indices(self, pole: ArrayLike | None, name: str = "pole") -> Floats:
         usual = USUAL_POLES.get(self.symmetry, (0, 0, 1))
         try:
             indices = finite_array("pole", usual if pole is None else pole, (len(usual),))
@@ -70,19 +70,19 @@ class Crystal:
             indices = np.zeros(1)
         if not indices.any():
             raise InputError(
-                f"pole: {pole!r} is no plane of this phase, whose symmetry is {self.symmetry}; "
+                f"{name}: {pole!r} is no plane of this phase, whose symmetry is {self.symmetry}; "
                 f"give {len(usual)} indices, such as {usual}"
             )
         return indices
 
-    def normals(self, indices: Floats) -> Floats:
+    def normals(self, indices: Floats, name: str = "pole") -> Floats:
         """The unit normals of all the equivalent planes, in crystal axes, with one sign of each."""
         is_inclined = indices[-1] and indices[:-1].any()
         if self.c_over_a is None and is_inclined and self.symmetry in ("hexagonal", "tetragonal"):
             raise InputError("c_over_a: this pole depends on it, and the run does not record it; give it")
         is_hexagonal = len(indices) == 4
         ratio = self.c_over_a if self.symmetry in ("hexagonal", "tetragonal") else None
-        with located("pole: "):
+        with located(f"{name}: "):
             x_axis = (self.x_axis or "a") if is_hexagonal else "a"
             (normal,) = plane_normals(indices[None], 1.0 if ratio is None else ratio, x_axis)
         normals = SYMMETRIES[self.symmetry] @ normal / np.linalg.norm(normal)

@@ -13,7 +13,7 @@ from gbfenics.crystal.orientations import turns_about_z
 from gbfenics.crystal.symmetry import SYMMETRIES
 from gbfenics.errors import InputError, finite_array, require_choice, require_number
 from gbfenics.viewing.inverse_pole_figure import KEYS
-from gbfenics.viewing.texture.orientations import Texture
+from gbfenics.viewing.texture.orientations import Texture, unit_vector
 
 # Poles are gathered in squares of an equal-area map, this many across, so that a large mesh costs no more.
 BINS = 120
@@ -69,18 +69,16 @@ def pole_figure(
 def inverse_pole_figure(
     ax: Axes, texture: Texture, direction: str | ArrayLike, spread_deg: float, limits: Sequence[float] | None
 ) -> None:
-    if isinstance(direction, str):
-        require_choice("direction", direction, tuple("xyz"))
-        name, vector = direction, np.eye(3)["xyz".index(direction)]
-    else:
-        vector = finite_array("direction", direction, (3,))
-        name = f"({', '.join(f'{part:g}' for part in vector)})"
-    if not vector.any():
-        raise InputError('direction: it is zero; give "x", "y", "z" or a vector in the specimen')
+    vector = unit_vector("direction", direction)
+    name = (
+        direction
+        if isinstance(direction, str)
+        else f"({', '.join(f'{x:g}' for x in np.ravel(direction).astype(float))})"
+    )
     crystal = texture.crystal
     # The standard triangles have a along x.
     turns = turns_about_z([30 * (crystal.x_axis == "a*")]) @ SYMMETRIES[crystal.symmetry]
-    poles = np.einsum("gij,nj->ngi", turns, vector / np.linalg.norm(vector) @ texture.matrices)
+    poles = np.einsum("gij,nj->ngi", turns, vector @ texture.matrices)
     if key := KEYS.get(crystal.symmetry):
         _draw(ax, poles, texture.weights, spread_deg, limits, key.outline)
         key.name_corners(ax)

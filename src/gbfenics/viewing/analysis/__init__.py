@@ -1,0 +1,1 @@
+"""What experiments report, worked out from a result folder."""
