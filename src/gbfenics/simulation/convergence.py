@@ -1,6 +1,6 @@
 """Runs a case on finer meshes and in more steps, and says how far its own answer is from their limit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
@@ -31,9 +31,12 @@ class Runnable(Protocol):
 
 @dataclass(frozen=True)
 class Study:
-    """Collective. `refined` gives the case with its edges and its steps cut into so many parts."""
+    """Collective. `refined` gives the case with its edges and its steps cut into so many parts.
 
-    refined: Callable[[int, int], Runnable]
+    It is also given the times of the case's own run, since automatic steps must be the same in every other.
+    """
+
+    refined: Callable[[int, int, Sequence[float]], Runnable]
     dimension: int
     directory: Path
     console: Console
@@ -42,7 +45,7 @@ class Study:
     def carry_out(self, levels: int | None, overwrite: bool, doubts: list[str]) -> dict[str, Any]:
         if not overwrite:
             self._require_vacant()
-        own = self._run("mesh_1", 1, 1, overwrite)
+        own = self._run("mesh_1", 1, 1, [], overwrite)
         for note in own.summary["notes"]:
             if "gbfenics converge" not in note:
                 self.console.say(f"note: {note}")
@@ -51,8 +54,9 @@ class Study:
                 (self.directory / name).unlink(missing_ok=True)
         if levels is None:
             levels = 3 if own.summary["unknowns"] * 3**self.dimension <= AFFORDABLE else 2
-        by_steps = {1: own} | {k: self._run(f"steps_{k}", 1, k, overwrite) for k in STEP_PARTS[1:]}
-        by_mesh = {1: own} | {k: self._run(f"mesh_{k}", k, 1, overwrite) for k in range(2, levels + 1)}
+        times = own.history["time"].tolist()
+        by_steps = {1: own} | {k: self._run(f"steps_{k}", 1, k, times, overwrite) for k in STEP_PARTS[1:]}
+        by_mesh = {1: own} | {k: self._run(f"mesh_{k}", k, 1, times, overwrite) for k in range(2, levels + 1)}
         findings: dict[str, Any] = {}
         with together(self.comm):
             if self.comm.rank == 0:
@@ -77,8 +81,10 @@ class Study:
                     "--overwrite (in Python: overwrite=True)"
                 )
 
-    def _run(self, name: str, edge_parts: int, step_parts: int, overwrite: bool) -> Result:
-        result = self.refined(edge_parts, step_parts).run(
+    def _run(
+        self, name: str, edge_parts: int, step_parts: int, times: list[float], overwrite: bool
+    ) -> Result:
+        result = self.refined(edge_parts, step_parts, times).run(
             self.directory / name, overwrite=overwrite, quiet=True
         )
         summary = result.summary
@@ -144,8 +150,8 @@ def _findings(by_mesh: dict[int, Result], by_steps: dict[int, Result]) -> dict[s
 
 
 def _sequence(results: dict[int, Result], quantity: str) -> dict[str, Any]:
-    n_steps = results[1].summary["steps"]
-    curves = [r.history[quantity].to_numpy()[:: r.summary["steps"] // n_steps] for r in results.values()]
+    times = results[1].history["time"]
+    curves = [np.interp(times, r.history["time"], r.history[quantity]) for r in results.values()]
     peak = np.abs(curves[-1]).max() or 1.0
     limit = extrapolate(list(results), [curve[-1] for curve in curves], peak)
     # A cycle may end near zero, where a relative error would mean nothing.

@@ -56,7 +56,7 @@ def describe(model: Model, conditions: Conditions, solver: Solver) -> dict[str, 
             "smoothing": solver.smoothing,
         },
         "load": {
-            "step_times": _as_runs(load.step_times),
+            **_steps(load),
             "micro_hard": sorted(set(load.micro_hard)),
             **_control(load),
             "displacement": [_condition(placed, load) for placed in conditions.displacements],
@@ -124,6 +124,16 @@ def _control(load: Load) -> dict[str, Any]:
     ]
     is_true = any(getattr(condition, "true_strain", 0) for condition in load.conditions)
     return ({"changes_of_control": changes} if held else {}) | ({"strain_measure": "true"} if is_true else {})
+
+
+def _steps(load: Load) -> dict[str, Any]:
+    """Where some are automatic, `step_times` counts only the others."""
+    if load.automatic_tolerance is None:
+        return {"step_times": _as_runs(load.step_times)}
+    runs = [[0, 0.0]]
+    for _, end, count in load.segments:
+        runs.append([runs[-1][0] + (0 if isinstance(count, str) else int(count)), end])
+    return {"step_times": runs, "has_automatic_steps": True}
 
 
 def _as_runs(times: Floats) -> list[list[float]]:
@@ -199,8 +209,14 @@ def _fingerprint(array: np.ndarray) -> str:
 
 def differences(old: dict[str, Any], new: dict[str, Any], step: int, time: float) -> list[str]:
     """How two problems differ, counting their loads only up to the given step and its time."""
-    found = list(_differences("", _until(old, step, time), _until(new, step, time)))
-    if (n_steps := new["load"]["step_times"][-1][0]) < step:
+    by_time = "has_automatic_steps" in old["load"] | new["load"]
+    found = list(_differences("", *(_until(p, None if by_time else step, time) for p in (old, new))))
+    n_steps, end = new["load"]["step_times"][-1]
+    if by_time and end < time * (1 - 1e-13):
+        found.insert(0, f"load.duration: the run has reached time {time:g}, and the case ends at {end:g}")
+    elif by_time and "has_automatic_steps" not in new["load"]:
+        found.insert(0, 'load.steps: the run began with "auto", which a restart keeps')
+    elif not by_time and n_steps < step:
         found.insert(0, f"load.steps: the run has done {step}, and the case has only {n_steps}")
     return found
 
@@ -221,8 +237,12 @@ class _Curve:
         return f"at {self._label} {knots[worst]:g} it was {was[worst]:.12g} and is now {now[worst]:.12g}"
 
 
-def _until(problem: dict[str, Any], step: int, time: float) -> dict[str, Any]:
-    load = problem["load"] | {"step_times": _Curve(problem["load"]["step_times"], step, "step")}
+def _until(problem: dict[str, Any], step: int | None, time: float) -> dict[str, Any]:
+    load = {key: entry for key, entry in problem["load"].items() if key != "has_automatic_steps"}
+    if step is None:
+        load["count_of_equal_steps"] = _Curve([run[::-1] for run in load.pop("step_times")], time, "time")
+    else:
+        load["step_times"] = _Curve(load["step_times"], step, "step")
     load["changes_of_control"] = [
         entry for entry in load.get("changes_of_control", []) if entry["from"] < time
     ]

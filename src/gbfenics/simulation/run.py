@@ -103,6 +103,7 @@ class Run:
         if past is not None:
             console.say(f"continuing after step {done}")
             past = self._recorder.completed(past, row)
+            self._solution.continue_after(past.history)
             begin = partial(self._resume, past)
             if done == len(self._times) - 1:
                 self._sweep_back([*past.history, *past.corners])
@@ -158,12 +159,12 @@ class Run:
 
     def _loop(self, console: Console, done: int, begin: Callable[[], None]) -> None:
         """The folder stays as it is until the solver has been seen to work, and `begin` is called."""
-        n_steps, recorder = len(self._times) - 1, self._recorder
+        recorder, is_known = self._recorder, self._conditions.load.automatic_tolerance is None
         self._solution.stepper.newton.on_success = begin
-        with console.progress(done, n_steps) as advance_bar:
+        with console.progress(done, len(self._times) - 1 if is_known else None) as advance_bar:
             for step in self._blaming(self._solution.steps(done, self._follow), done, begin):
                 row, changes = step.means, self._tracker.rows(self._measurer, step.number)
-                if step.number == n_steps:
+                if step.number == len(self._times) - 1:
                     self._sweep_back([*recorder.history, *recorder.corners, row])
                 self._record(row, changes)
                 advance_bar(
@@ -252,6 +253,7 @@ class Run:
             "status": status,
             "steps_done": max(len(history) - 1, 0),
             "steps": len(self._times) - 1,
+            "step_tolerance": self._conditions.load.automatic_tolerance,
             "unknowns": self._n_unknowns,
             "dimension": model.microstructure.dimension,
             "units": self._units,

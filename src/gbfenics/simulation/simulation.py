@@ -24,7 +24,7 @@ from gbfenics.laws.boundary import BoundaryLaw
 from gbfenics.laws.material import Material
 from gbfenics.laws.parameters import Laws
 from gbfenics.laws.validation import require_fitting, require_sound_laws
-from gbfenics.loading.described import Load
+from gbfenics.loading.described import MAX_STEPS, Load
 from gbfenics.loading.resolved import Conditions
 from gbfenics.microstructure.polycrystal import Microstructure
 from gbfenics.microstructure.readers.shared.earlier import as_read_before
@@ -314,12 +314,11 @@ class Simulation:
             levels, overwrite, mesh_doubts(self._conditions, self._model.microstructure)
         )
 
-    def _refined(self, edge_parts: int, step_parts: int) -> "Simulation":
-        finer, load = copy(self), self._conditions.load.with_steps_cut(step_parts)
+    def _refined(self, edge_parts: int, step_parts: int, taken: Sequence[float] = ()) -> "Simulation":
+        finer, load = copy(self), self._conditions.load.with_steps_cut(step_parts, taken)
         finer._refinement, finer._conditions = edge_parts, copy(self._conditions)
         finer._conditions.load = load
-        last = len(load.step_times) - 1
-        finer._output = replace(self._output, fields_every=self._output.fields_every and last)
+        finer._output = replace(self._output, fields_every=self._output.fields_every and MAX_STEPS)
         return finer
 
     def _solved_on(

@@ -59,7 +59,8 @@ class Snapshot:
         self.line_names = [Path(name).stem for name in self._files if name.startswith("lines/")]
         status, done, steps = (self.summary[key] for key in ("status", "steps_done", "steps"))
         state = "not converged" if status == "not_converged" else "unfinished"
-        self.caveat = "" if status == "finished" else f"{state}: {done} of {steps} steps"
+        least = "at least " * bool(self.summary.get("step_tolerance"))
+        self.caveat = "" if status == "finished" else f"{state}: {done} of {least}{steps} steps"
 
     @property
     def has_begun(self) -> bool:
