@@ -2,7 +2,7 @@ BIN := .venv/bin
 CORES := $(shell nproc 2>/dev/null || echo 1)
 LAUNCH := $(if $(filter 1,$(CORES)),,$(BIN)/mpiexec -n 2)
 
-.PHONY: install test lint docs demo bench
+.PHONY: install test lint docs tutorial demo bench
 
 # Does nothing when .venv is up to date. A new one comes from conda-forge if micromamba, mamba or conda is on
 # the path, and from wheels otherwise. FENICS=conda or FENICS=wheels chooses; PYTHON=/path/to/python means
@@ -23,6 +23,11 @@ lint: install
 docs: install
 	$(BIN)/sphinx-build --fail-on-warning --fresh-env --quiet docs build/manual
 	@echo "The manual is build/manual/index.html"
+
+# Renews the pictures and numbers that the notebooks hold.
+tutorial: install
+	$(BIN)/jupyter nbconvert --execute --inplace --ExecutePreprocessor.coalesce_streams=True \
+		--ExecutePreprocessor.record_timing=False docs/tutorial/*.ipynb
 
 demo: install
 	$(LAUNCH) $(BIN)/gbfenics run demos/paper_polycrystal.toml --output out/demo --overwrite

@@ -1,5 +1,6 @@
 """The manual's code runs, and its lists of names are whole."""
 
+import ast
 import re
 import runpy
 import shlex
@@ -23,9 +24,12 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", text(page), re.DOTALL)
 
 
-def run_python(page, folder):
-    script = folder / "script.py"
-    script.write_text("\n".join(blocks(page, "python")), encoding="utf-8")
+def run_python(page, folder, cheaper=None):
+    script, code = folder / "script.py", "\n".join(blocks(page, "python"))
+    for setting, other in (cheaper or {}).items():
+        assert setting in code
+        code = code.replace(setting, other)
+    script.write_text(code, encoding="utf-8")
     return runpy.run_path(str(script))
 
 
@@ -35,10 +39,11 @@ def in_an_empty_folder(tmp_path, monkeypatch):
     plt.switch_backend("agg")
 
 
-def test_the_readme_script_yields_and_draws_its_curve(tmp_path):
-    stress = run_python("README.md", tmp_path)["result"].history.stress_yy
-    assert 2.24 * 5e-5 < stress.iloc[-1] < 5 * stress[1]
-    assert plt.imread("curve.png").std() > 0.05
+def test_the_readme_script_finds_fine_grains_stronger_and_draws_them(tmp_path):
+    run_python("README.md", tmp_path, {"cells_per_grain=3": "cells_per_grain=1", "steps=8": "steps=1"})
+    coarse, fine = (gb.load_result(f"out/{size}um").history.stress_yy.iloc[-1] for size in (50, 10))
+    assert 2 * 15 < coarse < fine / 1.2
+    assert plt.imread("copper.png").std() > 0.05
 
 
 def test_the_readme_commands_end_in_a_report():
@@ -68,6 +73,15 @@ def test_every_public_name_is_in_the_manual():
     listed = set(re.findall(r"(?:`|:: gbfenics\.(?:crystal\.)?)(\w+)", text("docs/python-api.md")))
     assert {*gb.__all__, *gb.crystal.__all__} - listed == set()
     assert all(getattr(gb, name) is not None for name in gb.__all__)
+
+
+def test_the_quoted_messages_are_in_the_source():
+    trees = (ast.parse(text(path)) for path in (ROOT / "src").rglob("*.py"))
+    source = "\n".join(str(n.value) for tree in trees for n in ast.walk(tree) if isinstance(n, ast.Constant))
+    tables = re.findall(r"^\| (?:Message|Note) .*?\n\n", text("docs/troubleshooting.md"), re.M | re.DOTALL)
+    quoted = re.findall(r"`(.*?)`", "".join(re.findall(r"^\|(.*?)\|", "".join(tables), re.MULTILINE)))
+    assert len(quoted) > 30
+    assert [words for words in quoted if words not in source] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
