@@ -21,18 +21,18 @@ from gbfenics.storage.loaded import Loaded
 
 # The errors of several steps add up at a knee, so each may have only this share of the tolerance. Under a
 # tolerance below the second number the knee takes more steps, and the share falls in proportion.
-SHARE_OF_A_STEP, FULL_SHARE_FROM = 0.18, 0.01
+SHARE_OF_A_STEP, FULL_SHARE_FROM = 0.16, 0.01
 # Flow makes a force forget its errors, so in a fully plastic step they count for only this much.
-FLOWING = 0.35
+FLOWING = 0.1
 # A step is planned for this share of what it may have, so that few have to be solved again.
 AIM = 0.7
-MOST_GROWTH, MOST_SHRINKAGE = 4, 8
+MOST_GROWTH, MOST_SHRINKAGE = 2, 8
 # The curvature is expected to go on changing as it did, within these factors on a step's length.
 TREND = (0.4, 1.4)
 # Below the yield of most metals.
 FIRST_STRAIN = 1e-4
-# Slip is held against so many elastic strains. Under tension that asks half as much as the stress does.
-SLIP_SCALE = 5
+# Slip is held against so many elastic strains, and weighted so that under tension the stress decides.
+SLIP_SCALE, SLIP_WEIGHT = 5, 0.25
 # A force or a motion below this share of the elastic strain is too small to resolve.
 NEGLIGIBLE = 1e-3
 # At finite strain the lattice lags by a step, which no bend shows. So a step's strain is at most so many
@@ -142,7 +142,7 @@ class StepLengths:
             force * (FLOWING + (1 - FLOWING) * rise / (rise + abs(slips[0]) + 1e-300)),
             motion,
             # Heating may make grains yield and leave no trace in the means.
-            FLOWING * abs(slips[0] - slips[1]) / (SLIP_SCALE * elastic + new.slip - new.slip_at_corner),
+            SLIP_WEIGHT * abs(slips[0] - slips[1]) / (SLIP_SCALE * elastic + new.slip - new.slip_at_corner),
         )
         if self._is_corner(last) or not last.peaks[2]:
             # The curve has a corner of its own here, and goes on straight if little slips on either side.
