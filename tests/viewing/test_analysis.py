@@ -179,3 +179,11 @@ def test_a_run_of_an_earlier_release_says_what_it_lacks(name):
     ):
         with pytest.raises(gb.InputError, match=words):
             call()
+
+
+def test_a_picture_says_whether_an_energy_is_per_volume_or_per_area(crystal, sheet, copy_of):
+    units = {"units": {"length": "µm", "stress": "MPa"}}
+    grains = gb.load_result(copy_of(crystal, "crystal", **units)).plot_field("dissipation")
+    boundaries = gb.load_result(copy_of(sheet, "sheet", **units)).plot_boundaries("dissipation")
+    assert grains.figure.axes[1].get_ylabel() == "dissipated energy per volume (MPa)"
+    assert boundaries.figure.axes[1].get_ylabel() == "dissipated energy per area (µN/µm)"

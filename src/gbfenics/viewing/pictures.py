@@ -33,11 +33,12 @@ LOGARITHMIC = ("dislocation_density",)
 TAILS, SPANS = (0.02, 0.998), (10, 1e4)
 TITLES = {
     "burgers_norm": "|Ḡ|",
-    "dissipation": "dissipated energy per area",
     "displacement": "|displacement|",
     "sensitivity": "∂ stress / ∂ resistance",
     "von_mises_stress": "von Mises stress",
 }
+# The tables hold these in all, and the fields for each volume or area.
+DENSITIES = {"dissipation": "dissipated energy", "stored_energy": "stored energy"}
 # At finite strain, by how a name begins.
 MEASURES = {
     "stress": "true stress",
@@ -79,6 +80,7 @@ class Picture:
     outlines: Floats
     is_flat: bool
     style: Style
+    on_boundaries: bool = False
 
 
 def of_grains(grains: pv.UnstructuredGrid, name: str, style: Style) -> Picture:
@@ -116,7 +118,7 @@ def of_boundaries(
         ends = ends + style.warp * deformed.at_nodes(ends, grains)
         mesh.points = mesh.points + style.warp * deformed.at_nodes(mesh.points, grains)
     title = moment(boundaries) + deformed.shape_words(style.warp, style.summary)
-    return Picture(name, title, mesh, np.concatenate([around, ends]), flat, style)
+    return Picture(name, title, mesh, np.concatenate([around, ends]), flat, style, on_boundaries=True)
 
 
 def is_flat(grains: pv.UnstructuredGrid) -> bool:
@@ -171,7 +173,7 @@ def draw(ax: Axes, picture: Picture, caveat: str) -> None:
         shrink=0.8,
         format=None if is_logarithmic else number_format(),
         extend=("neither", "min", "max", "both")[below + 2 * above],
-        label=title_of(picture.name, picture.style.summary),
+        label=title_of(picture.name, picture.style.summary, on_boundaries=picture.on_boundaries),
     )
     # Clear of the top tick's label.
     bar.ax.yaxis.set_offset_position("right")
@@ -182,11 +184,11 @@ def draw(ax: Axes, picture: Picture, caveat: str) -> None:
     mark_partial(ax, caveat)
 
 
-def title_of(name: str, summary: Mapping[str, Any]) -> str:
+def title_of(name: str, summary: Mapping[str, Any], *, on_boundaries: bool = False) -> str:
     unit = unit_of(name, summary)
-    if unit and name == "dissipation":
-        # The tables hold it in all, and the fields for each area.
-        unit = Units.stated(summary["units"]).symbol(stress=1, length=1)
+    if name in DENSITIES:
+        unit = unit and Units.stated(summary["units"]).symbol(stress=1, length=int(on_boundaries))
+        return with_unit(f"{DENSITIES[name]} per {'area' if on_boundaries else 'volume'}", unit)
     title = TITLES.get(name, name.replace("_deg", " (°)").replace("_", " "))
     if is_finite(summary):
         title = re.sub(

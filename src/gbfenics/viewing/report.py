@@ -152,7 +152,8 @@ def _loaded_caption(result: Result) -> str:
         return f"{stress.capitalize()} stress against {strain} strain, {loaded.component}"
     if loaded.component:
         return f"Stress against strain, {loaded.component}"
-    return f"Force against travel: {loaded.force} and {loaded.motion}"
+    kinds = "Moment against turn" if "_moment_" in loaded.force else "Force against travel"
+    return f"{kinds}: {loaded.force} and {loaded.motion}"
 
 
 def _curves(runs: list[_Run]) -> Iterator[_Image]:
@@ -191,12 +192,11 @@ def _pictures(result: Result, y_down: bool) -> tuple[list[_Image], str]:
     if not result.field_steps:
         return [], "This run has no fields."
     stress = "True von Mises stress" if is_finite(result.summary) else "Von Mises stress"
-    wanted = {
-        "Accumulated slip": partial(result.plot_field, "accumulated_slip"),
-        with_unit(stress, unit_of("von_mises_stress", result.summary)): partial(
-            result.plot_field, "von_mises_stress"
-        ),
+    captions = {
+        "accumulated_slip": "Accumulated slip",
+        "von_mises_stress": with_unit(stress, unit_of("von_mises_stress", result.summary)),
     }
+    wanted = {caption: partial(result.plot_field, name) for name, caption in captions.items()}
     if result.grains["phase"].nunique() > 1:
         wanted["Phases"] = partial(result.plot_field, "phase")
     if not result.boundaries.empty:
@@ -205,6 +205,8 @@ def _pictures(result: Result, y_down: bool) -> tuple[list[_Image], str]:
         wanted["Dissipation on the boundaries"] = partial(result.plot_boundaries, "dissipation")
     images = []
     try:
+        for name in captions.keys() - {*result.fields().array_names}:
+            del wanted[captions[name]]
         if _has_boundary_field(result, "sensitivity"):
             name = result.summary.get("sensitivity_of", "stress")
             caption = f"Sensitivity of the last {name} to each boundary's resistance"
@@ -219,12 +221,12 @@ def _pictures(result: Result, y_down: bool) -> tuple[list[_Image], str]:
 def _maps(result: Result, y_down: bool) -> list[_Image]:
     """Of a 2D specimen, or of the face zmax. `_pictures` reports fields that cannot be read."""
     try:
-        if result.boundaries.empty or not surface_maps.has_surface(result.fields()):
+        if result.boundaries.empty or not surface_maps.has_surface(fields := result.fields()):
             return []
         return [
             _image(caption, partial(result.plot_field, field, boundaries=lines, y_down=y_down), MAP_SIZE)
             for caption, (field, lines) in MAPS.items()
-            if _has_boundary_field(result, lines)
+            if field in fields.array_names and _has_boundary_field(result, lines)
         ]
     except InputError:
         return []

@@ -93,12 +93,15 @@ def draw(
             lines = pictures.holding(*boundaries)
         lines = cut.top(lines) if is_cut else lines
         cells, values = _segments(lines, _level(grains) if is_face else None)
-    outlines = np.empty((0, 2, 3)) if boundaries or ids is None else _outlines(ids)
     signed = field["values"].min() < 0
     style = replace(style, cmap=style.cmap or (None if signed else FIELD_COLOURS))
-    pictures.draw(ax, pictures.Picture(name, title, field, outlines, True, style), caveat)
+    pictures.draw(ax, pictures.Picture(name, title, field, np.empty((0, 2, 3)), True, style), caveat)
     if hatch and ids is not None:
         hatch(ax, ids, bool(warp))
+        if not boundaries:
+            edges = _outlines(ids)[..., :2]
+            width = max(pictures.line_width(edges, ids.length) / 2, 1.0)
+            ax.add_collection(LineCollection(list(edges), colors="black", linewidths=width, capstyle="round"))
     if boundaries and len(cells):
         _draw_boundaries(
             ax,
@@ -162,7 +165,7 @@ def _draw_boundaries(
         aspect=30,
         ticks=MaxNLocator(5),
         format=pictures.number_format(),
-        label=f"boundaries: {pictures.title_of(boundary_name, style.summary)}",
+        label=f"boundaries: {pictures.title_of(boundary_name, style.summary, on_boundaries=True)}",
     )
 
 

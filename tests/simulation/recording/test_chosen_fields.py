@@ -9,6 +9,7 @@ from pytest import approx
 from scipy.linalg import expm, logm
 
 import gbfenics as gb
+from gbfenics.viewing.report import write_report
 from helpers.fields import assert_energies_add_up, assert_small, first_orientations, sizes, tensors
 from helpers.running import SHEET, assert_same_table, run_on, solve, solve_sheet
 from verification.problems import ALONG_WALLS, ELASTICITY, LAME, MU
@@ -80,6 +81,8 @@ def test_only_the_chosen_fields_are_written(sheet, tmp_path):
     names = {"grain", "phase", "displacement", "slip_1", "slip_2", "dissipation"}
     assert {*result.fields().array_names} - {"step", "time"} == {*last.fields().array_names} == names
     assert sizes(last.fields()) @ last.fields()["dissipation"] == approx(last.means["bulk_dissipation"])
+    page = write_report([tmp_path]).read_text(encoding="utf-8")
+    assert "Burgers tensor of the boundaries" in page and "is not known" not in page
     solve_sheet(tmp_path, {"output.fields_every": 0}, overwrite=True)
     assert not [*tmp_path.glob("tables/*")]
 

@@ -154,7 +154,7 @@ class Recorder:
                     self._potential.subdomain.facet_tags
                 ]
             series.write_step(step, piece)
-        self.field_times[step] = self._potential.state.time
+        self.field_times[step] = float(self._potential.state.time)
         with together(self._comm):
             if self._comm.rank == 0:
                 self._list_fields()

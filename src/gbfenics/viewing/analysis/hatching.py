@@ -13,7 +13,8 @@ from gbfenics.viewing.meshes import corners
 LINES_IN_A_GRAIN = 5
 # A plane is drawn if it has slipped by this share of the most in its grain, and of the most in any grain.
 LEAST_IN_GRAIN, LEAST_IN_ALL = 0.2, 0.01
-WIDEST, THINNEST = 0.9, 0.35
+COLOUR = "#b3261e"
+WIDEST, THINNEST = 0.7, 0.3
 
 
 def draw(ax: Axes, grains: pv.UnstructuredGrid, traces: DataFrame, count: int) -> None:
@@ -36,7 +37,7 @@ def draw(ax: Axes, grains: pv.UnstructuredGrid, traces: DataFrame, count: int) -
         width = THINNEST if rank else WIDEST
         halo = [withStroke(linewidth=2 * width, foreground="white", alpha=0.6)]
         ax.add_collection(
-            LineCollection(list(segments), colors="0.1", linewidths=width, path_effects=halo, gid="traces"),
+            LineCollection(list(segments), colors=COLOUR, linewidths=width, path_effects=halo, gid="traces"),
             autolim=False,
         )
 
