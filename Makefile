@@ -19,9 +19,10 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Every page is read anew, so that a warning fails each build and not only the first.
+# From scratch, so that a warning fails each build and not only the first.
 docs: install
-	$(BIN)/sphinx-build --fail-on-warning --fresh-env --quiet docs build/manual
+	rm -rf build/manual
+	$(BIN)/sphinx-build --fail-on-warning --quiet docs build/manual
 	@echo "The manual is build/manual/index.html"
 
 # Renews the pictures and numbers that the notebooks hold.
