@@ -46,7 +46,7 @@ def test_a_step_without_fields_is_refused(cycle, step):
 
 @pytest.mark.parametrize("step", [0, 2, 4])
 def test_pieces_measure_like_one_mesh(cycle, on_ranks, step):
-    assert len(list(on_ranks.directory.glob("fields/step_000004_*.vtu"))) == 2
+    assert on_ranks.summary["ranks"] == 2
     # Each layer repeats the nodes on the three inner sides of a grain.
     added = len(cycle.summary["discretisation"]["layers"]) * (3 * 3 * 4 - 2 * 2 * 3)
     for result in (cycle, on_ranks):
@@ -120,12 +120,12 @@ def test_a_later_run_into_the_folder_does_not_pass_for_this_one(run_case, cycle,
 @pytest.mark.parametrize("kept_bytes", [None, 0, 9000])
 def test_a_lost_piece_is_not_skipped(on_ranks, copy_of, kept_bytes):
     directory = copy_of(on_ranks)
-    piece = directory / "fields/step_000004_1.vtu"
+    piece = directory / "fields/step_000004_0.vtu"
     if kept_bytes is None:
         piece.unlink()
     else:
         piece.write_bytes(piece.read_bytes()[:kept_bytes])
-    with pytest.raises(gb.InputError, match=r"step_000004_1\.vtu: missing or damaged"):
+    with pytest.raises(gb.InputError, match=r"step_000004_0\.vtu: missing or damaged"):
         gb.load_result(directory).fields()
 
 

@@ -15,13 +15,15 @@ SUFFIXES = {3: ("x", "y", "z"), 6: ("xx", "yy", "zz", "xy", "yz", "xz")}
 def read_step(index: Path) -> pv.UnstructuredGrid:
     """Piece by piece: VTK's own reader of the index would skip a lost piece, and return the rest."""
     try:
-        sources = [index.parent / entry.attrib["Source"] for entry in xml.parse(index).iter("Piece")]
+        entries = [entry.attrib for entry in xml.parse(index).iter("Piece")]
+        sources = [index.parent / entry["Source"] for entry in entries]
     except (OSError, xml.ParseError, KeyError):
         raise _lost(index) from None
     if not sources:
         raise _lost(index)
     pieces = [_read_piece(source) for source in sources]
-    return pieces[0] if len(pieces) == 1 else _joined(pieces)
+    # A piece that several ranks have filled repeats the nodes between them.
+    return pieces[0] if len(pieces) == 1 and entries[0].get("Ranks", "1") == "1" else _joined(pieces)
 
 
 def _lost(path: Path) -> InputError:
