@@ -31,6 +31,7 @@ class Model:
         gradient_maps: With those, a matrix for each cell of the layers, which corrects its slip gradients.
         wall_height: The usual height of the user's cells where slip is resisted; zero if it is nowhere.
         refinement: Into how many parts each edge was cut, for a study of convergence.
+        smoothing: The solver's setting.
         is_plain_cell: It is a periodic grid of voxels in which nothing resists a gradient or a jump of slip.
         tabulated: The materials with their tables over temperature; `materials` have their first values.
         temperatures: Pairs of a time and the temperature then.
@@ -49,6 +50,7 @@ class Model:
     gradient_maps: Floats | None = None
     wall_height: float = 0.0
     refinement: int = 1
+    smoothing: float = 1e-6
     is_plain_cell: bool = False
     is_finite: bool = False
     tabulated: list[Material] | None = None

@@ -71,18 +71,16 @@ def defect_energy(V: Grains, material: Material, values: Values) -> Iterator[Ter
 
 
 def line_energy(V: Grains, material: Material, values: Values, body: Body) -> Iterator[Term]:
-    """k Σ √(e² + c²) of each cell's mean gradients. Times the grain size, they are of the size of a slip."""
+    """k Σ √(e² + c²) of each cell's mean gradients. Times the grain size, they are of the size of a slip.
+
+    Its smoothing is the root of the others', as a share of a step's strain: a plateau of slip tilts by that.
+    """
     if material.line_modulus:
-        point, d, ε = (
-            V.point(V.means, material, values),
-            values.constant(body.model.grain_size),
-            body.x.smoothing,
-        )
-        lines = Norms(
-            [d * ufl.as_vector(pair) for pair in zip(point.edge_gradient, point.screw_gradient, strict=True)],
-            ε,
-        )
-        k = values.constant(material.line_modulus)
+        point, d = V.point(V.means, material, values), values.constant(body.model.grain_size)
+        k, ε = values.constant(material.line_modulus), body.x.smoothing
+        ε = ε * values.constant(body.model.smoothing**-0.5)
+        pairs = zip(point.edge_gradient, point.screw_gradient, strict=True)
+        lines = Norms([d * ufl.as_vector(pair) for pair in pairs], ε)
         yield Stored("defect_energy", V.means, [k / d * (a - ε) for a in lines.sizes], lines)
 
 

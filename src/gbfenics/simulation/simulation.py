@@ -129,6 +129,7 @@ class Simulation:
             degree,
             self._solver.dissipation_quadrature,
             self._solver.discretisation or "accurate",
+            smoothing=self._solver.smoothing,
             is_finite=load.kinematics == "finite",
             tabulated=given.materials if given.have_tables else None,
             temperatures=load.temperatures,

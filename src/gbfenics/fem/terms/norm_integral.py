@@ -44,7 +44,8 @@ class NormIntegral(Integral):
                 [2 * ufl.diff(slope, norms.total) + ufl.diff(shared, norms.total) for slope in slopes]
             )
             columns[0] = [slope + shared for slope in slopes]
-        columns = [[*chain(*norms.measures)], *([self.points.volume * entry for entry in c] for c in columns)]
+        weighted = [[self.points.volume * entry for entry in column] for column in columns]
+        columns = [[norms.smoothing], [*chain(*norms.measures)], *weighted]
         self._state = [Array(np.zeros((self._shape[0], len(column)))) for column in columns]
         tests = [self.points.at_points(array.values.shape[1:]).of(array) for array in self._state]
         table = sum(ufl.dot(ufl.as_vector(column), test) for column, test in zip(columns, tests, strict=True))
@@ -88,8 +89,8 @@ class NormIntegral(Integral):
             array.values[:] = 0
         self._tabulate()
         n_rows = self._shape[0] * self._shape[1]
-        measure, force, curvature, *coupling = (array.values.reshape(n_rows, -1) for array in self._state)
-        point = Point(measure.copy(), force, curvature.copy(), float(self._norms.smoothing.array.values[0]))
+        measure, force, curvature, *coupling = (array.values.reshape(n_rows, -1) for array in self._state[1:])
+        point = Point(measure.copy(), force, curvature.copy(), float(self._state[0].values[0, 0]))
         parts = [*(point.tangent() if exact or self.terms[0].is_viscous else self._tangents.at(point))]
         if coupling:
             parts += self._shared_part(point, coupling[0], exact=exact)
