@@ -2,15 +2,16 @@
 
 from gbfenics.fem.derivatives import Tangents
 from gbfenics.fem.discrete_potential import Potential
+from gbfenics.fem.terms.grouping import reads_slip_gradient
 from gbfenics.loading.handover import Handover, Standing
 from gbfenics.solver.tangent import TangentSolver
 
 
 def tolerance_of(potential: Potential) -> float:
     """The preconditioner's norm understates the error where lattices turn, or gradients are held fast."""
-    model = potential.model
-    is_steep = any(m.line_modulus or m.dissipative_length for m in model.materials)
-    return 1e-7 if is_steep else 1e-6 if model.is_finite else 1e-4
+    if any(reads_slip_gradient(i.terms[0]) and not i.is_quadratic for i in potential.integrals):
+        return 1e-7
+    return 1e-6 if potential.model.is_finite else 1e-4
 
 
 def carry_forward(
