@@ -82,3 +82,14 @@ def test_gradient_and_product_of_a_density_with_weights(processor, n_cells, widt
     assert added_by(gradient, here) @ direction.values == pytest.approx(slope, rel=1e-7)
     change = central_difference(lambda at: added_by(gradient, at), here, direction.values)
     np.testing.assert_allclose(added_by(product, 2 * here), change, rtol=1e-6, atol=1e-7)
+
+
+@pytest.mark.parametrize("exponent", [1.05, -0.95, 0.02, 20.0])
+def test_powers_and_exponentials_match_the_library(exponent):
+    usual = 10.0 ** np.random.default_rng(0).uniform(-14, 2, 4000)
+    x = np.append(usual, [1, 0, -2, np.inf, np.nan, 1e-310, 1e300, 800, -800])
+    with np.errstate(all="ignore"):
+        powers, exponentials = x**exponent, np.exp(x)
+    rtol = 1e-14 * max(1, abs(exponent))
+    np.testing.assert_allclose(pointwise(lambda x, _: x ** uniform(exponent), x), powers, rtol=rtol)
+    np.testing.assert_allclose(pointwise(lambda x, _: ufl.exp(x), x), exponentials, rtol=1e-15)

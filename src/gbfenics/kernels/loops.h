@@ -6,6 +6,7 @@
 typedef double V __attribute__((vector_size(32)));
 typedef double Unaligned __attribute__((vector_size(32), aligned(8), may_alias));
 typedef int64_t Mask __attribute__((vector_size(32)));
+typedef uint64_t Bits __attribute__((vector_size(32)));
 #define INLINE static inline __attribute__((always_inline))
 #define ROLLED _Pragma("GCC unroll 1")
 #define UNROLLED _Pragma("GCC unroll 32")
@@ -29,12 +30,45 @@ INLINE V all(double a) { return (V){a, a, a, a}; }
 #define v_abs(a) v_and(v_not(all(-0.0)), a)
 #define UNARY(f) \
   static __attribute__((noinline, unused)) V v_##f(V a) { return (V){f(a[0]), f(a[1]), f(a[2]), f(a[3])}; }
-#define BINARY(f) \
-  static __attribute__((noinline, unused)) V v_##f(V a, V b) { \
-    return (V){f(a[0], b[0]), f(a[1], b[1]), f(a[2], b[2]), f(a[3], b[3])}; \
-  }
-UNARY(sqrt) UNARY(exp) UNARY(log) UNARY(erf) UNARY(cos) UNARY(sin) UNARY(tan) UNARY(acos) UNARY(asin)
-UNARY(atan) UNARY(cosh) UNARY(sinh) UNARY(tanh) BINARY(pow) BINARY(atan2)
+UNARY(sqrt) UNARY(log) UNARY(erf) UNARY(cos) UNARY(sin) UNARY(tan) UNARY(acos) UNARY(asin)
+UNARY(atan) UNARY(cosh) UNARY(sinh) UNARY(tanh)
+static __attribute__((noinline, unused)) V v_atan2(V a, V b) {
+  return (V){atan2(a[0], b[0]), atan2(a[1], b[1]), atan2(a[2], b[2]), atan2(a[3], b[3])};
+}
+
+/* Flow laws spend most of their time in powers, and not every C library has them for vectors. These are
+   series, good to a few units of round-off in the exponent. What lies outside their range goes to the library. */
+#define LN2_HIGH 0x1.62e42fee00000p-1
+#define LN2_LOW 0x1.a39ef35793c76p-33
+#define ROUNDER 0x1.8p52 /* Adding it leaves the nearest integer in a number's lowest bits. */
+INLINE int within(V a, double low, double high) {
+  Mask is = (a > all(low)) & (a < all(high));
+  return is[0] & is[1] & is[2] & is[3] & 1;
+}
+INLINE V series_exp(V a) {
+  V shifted = a * all(1 / (LN2_HIGH + LN2_LOW)) + all(ROUNDER), n = shifted - all(ROUNDER);
+  V r = a - n * all(LN2_HIGH) - n * all(LN2_LOW), r2 = r * r, r4 = r2 * r2;
+  V low = all(1. / 2) + r * all(1. / 6) + r2 * (all(1. / 24) + r * all(1. / 120));
+  V middle = all(1. / 720) + r * all(1. / 5040) + r2 * (all(1. / 40320) + r * all(1. / 362880));
+  V high = all(1. / 3628800) + r * all(1. / 39916800) + r2 * (all(1. / 479001600) + r * all(1. / 6227020800));
+  return (V)((Bits)(all(1) + (r + r2 * (low + r4 * (middle + r4 * high)))) + ((Bits)shifted << 52));
+}
+INLINE V series_log(V a) {
+  Bits exponent = ((Bits)a + ((Bits)all(1) - (Bits)all(0.7071067811865476))) >> 52;
+  V n = (V)(exponent + (Bits)all(ROUNDER)) - all(ROUNDER + 1023), m = (V)((Bits)a + (Bits)all(1) - (exponent << 52));
+  V s = (m - all(1)) / (m + all(1)), z = s * s, z2 = z * z, z4 = z2 * z2;
+  V low = all(2. / 3) + z * all(2. / 5) + z2 * (all(2. / 7) + z * all(2. / 9));
+  V middle = all(2. / 11) + z * all(2. / 13) + z2 * (all(2. / 15) + z * all(2. / 17));
+  return n * all(LN2_HIGH) + (s + s + (s * z * (low + z4 * (middle + z4 * all(2. / 19))) + n * all(LN2_LOW)));
+}
+static __attribute__((noinline, unused)) V v_exp(V a) {
+  return within(a, -700, 700) ? series_exp(a) : (V){exp(a[0]), exp(a[1]), exp(a[2]), exp(a[3])};
+}
+static __attribute__((noinline, unused)) V v_pow(V a, V b) {
+  V power = b * series_log(a);
+  if (within(a, 1e-300, 1e300) & within(power, -700, 700)) return series_exp(power);
+  return (V){pow(a[0], b[0]), pow(a[1], b[1]), pow(a[2], b[2]), pow(a[3], b[3])};
+}
 
 INLINE void transpose(V *out, V a, V b, V c, V d) {
   V e = {a[0], b[0], a[2], b[2]}, f = {a[1], b[1], a[3], b[3]};
