@@ -45,8 +45,8 @@ class Own(Exception):
         super().__init__(f"{what} in {where}")
 
 for number, (target, error) in enumerate([
-    ("solver.slip_block._invert", np.linalg.LinAlgError("indefinite")),
-    ("solver.slip_block._invert", MemoryError("blocks")),
+    ("solver.slip_block.BlockFactors", np.linalg.LinAlgError("indefinite")),
+    ("solver.slip_block.BlockFactors", MemoryError("blocks")),
     ("fem.terms.norm_integral.NormIntegral.linearise", Own("fault", "tangent")),
     ("fem.regions.grains.Grains.mean_gradient", KeyError("cell")),
     ("fem.regions.boundaries.resistance_of_pairs", ZeroDivisionError("resistance")),

@@ -11,10 +11,10 @@ import json, sys
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
-from gbfenics.solver import preconditioners as p
+from gbfenics.solver import inverses as p
 from gbfenics.solver.options import Options
 
-p._has_package = lambda name: name == sys.argv[1]
+p.has_package = lambda name: name == sys.argv[1]
 n = 30
 matrix = PETSc.Mat().createAIJ((n, n), nnz=3)
 rows = range(*matrix.getOwnershipRange())

@@ -8,6 +8,7 @@ from gbfenics.cli import main
 from gbfenics.solver.failures import Cause, Failure
 from gbfenics.solver.newton import Newton, Outcome
 from helpers.running import (
+    CASE,
     SHEET,
     assert_same_results,
     assert_same_table,
@@ -37,6 +38,20 @@ def test_linear_solvers_agree(solver, tmp_path):
     small = {"mesh.grains": [1, 2, 1], "load.steps": 2}
     found, expected = solve(tmp_path / "a", small | {"solver": solver}), solve(tmp_path / "b", small)
     assert_same_results(found, expected)
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_columns_of_layers_are_nearly_as_good_as_a_factor(ranks, tmp_path):
+    small = {"mesh.grains": [2, 2, 1], "load.steps": 1}
+    script = (
+        "import sys, gbfenics as gb; gb.load_case; from gbfenics.solver import preconditioners;"
+        f"preconditioners.SMALL = 0; gb.load_case(sys.argv[1], {small}).run(sys.argv[2])"
+    )
+    done = launch(ranks, "-c", script, CASE, tmp_path / "a")
+    assert done.returncode == 0, done.stderr
+    found, expected = gb.load_result(tmp_path / "a"), solve(tmp_path / "b", small)
+    assert_same_results(found, expected)
+    assert 1 < found.summary["linear_iterations"] / expected.summary["linear_iterations"] < 2.5
 
 
 def test_many_runs_do_not_use_up_the_communicators(tmp_path):

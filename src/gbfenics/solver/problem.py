@@ -6,7 +6,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 from scipy import sparse
 
-from gbfenics.arrays import Flags, Floats, MeanCompliance
+from gbfenics.arrays import Flags, Floats, Integers, MeanCompliance
 
 
 class Problem(Protocol):
@@ -75,8 +75,11 @@ class Matrices(Protocol):
     @property
     def is_elastically_linear(self) -> bool: ...
     @property
-    def thin_cells(self) -> str | None:
-        """The type of the cells in layers, if there are any."""
+    def thin_cells(self) -> str:
+        """The type of the cells in layers; empty if there are none."""
+
+    def columns(self) -> Integers:
+        """For each owned node of the displacements, a number that those joined across layers share."""
 
     def uniform_inverse(self) -> tuple[Inverse, MeanCompliance] | None:
         """Of the displacement block, where there is one that needs no matrix."""

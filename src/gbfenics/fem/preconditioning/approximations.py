@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from mpi4py import MPI
 from petsc4py import PETSc
 from scipy import sparse
 
@@ -14,7 +13,8 @@ from gbfenics.fem.preconditioning.fourier import FourierInverse
 from gbfenics.fem.preconditioning.slip_matrices import SlipMatrices
 from gbfenics.fem.spaces.periodic import PeriodicUnknowns
 from gbfenics.fem.spaces.plain_cell import PlainCellUnknowns
-from gbfenics.microstructure.bodies import rigid_motions
+from gbfenics.matrices import distributed, set_near_null_space
+from gbfenics.microstructure.bodies import connected, rigid_motions
 from gbfenics.parallel import together
 
 NO_MEAN_STRAIN: MeanCompliance = np.empty(0, dtype=np.int64), np.empty((0, 0))
@@ -40,9 +40,18 @@ class Approximations:
         return all(integral.is_quadratic for _, integral in self._elastic)
 
     @property
-    def thin_cells(self) -> str | None:
+    def thin_cells(self) -> str:
         model = self._potential.model
-        return model.microstructure.cell_type if model.layers else None
+        return model.microstructure.cell_type * bool(model.layers)
+
+    def columns(self) -> Integers:
+        unknowns, model = self._unknowns, self._potential.model
+        mesh, cells, nodes = model.microstructure, unknowns.subdomain.cells, unknowns.displacement_nodes
+        corners = mesh.cells[cells[model.in_layers(cells)]]
+        ends = nodes.find(unknowns.displacement_keys(corners, mesh.cell_type))
+        # In a layer of hexahedra, the last axis runs across it.
+        edges = np.array([ends[:, :4].ravel(), ends[:, 4:8].ravel()])
+        return connected(nodes.n_owned, *edges[:, (edges < nodes.n_owned).all(axis=0)])[1]
 
     def uniform_inverse(self) -> tuple[FourierInverse, MeanCompliance] | None:
         """In a plain cell, the inverse of the displacement block for one isotropic material."""
@@ -75,17 +84,8 @@ class Approximations:
         points = unknowns.displacement_coordinates()[: nodes.n_owned] - (low + high) / 2
         if self._potential.model.is_finite:
             points += self._potential.x.total.values[unknowns.displacement_dofs[: nodes.n_owned]]
-        points /= (high - low).max()
-        motions = rigid_motions(points)
-        motions = motions.reshape(self.n_displacements, motions.shape[2])
-        motions = motions @ np.linalg.inv(np.linalg.cholesky(self._comm.allreduce(motions.T @ motions))).T
-        vectors = [matrix.createVecRight() for _ in motions.T]
-        for vector, motion in zip(vectors, motions.T, strict=True):
-            vector.array[:] = motion
-        space = PETSc.NullSpace().create(vectors=vectors, comm=self._comm)
-        matrix.setNearNullSpace(space)
-        for handle in (space, *vectors):
-            handle.destroy()
+        motions = rigid_motions(points / (high - low).max())
+        set_near_null_space(matrix, motions.reshape(self.n_displacements, motions.shape[2]))
         return matrix, mean
 
     def _mean_compliance(self, unknowns: PeriodicUnknowns, parts: list[Placed]) -> MeanCompliance:
@@ -127,27 +127,25 @@ class Approximations:
         This is the peak of a run's memory, so each copy goes as early as it can; `parts` is emptied.
         """
         places = np.concatenate([np.empty(0, dtype=np.int64), *(places for _, places in parts)])
-        size = len(places)
-        local = _block_diagonal([matrix for matrix, _ in parts])
-        offset = sum(self._comm.allgather(size)[: self._comm.rank])
-        patches = _matrix(self._comm, size, size, local.indptr, local.indices + offset, local.data, block)
-        del local
+        patches = distributed(self._comm, _block_diagonal([matrix for matrix, _ in parts]), block)
         parts.clear()
         picks = pick(places)
         picks.data[self._potential.loading.fixed[picks.indices]] = 0
         picks.eliminate_zeros()
-        picker = _matrix(self._comm, size, n_owned, picks.indptr, numbers[picks.indices], picks.data, block)
+        shape = len(places), self._comm.allreduce(n_owned)
+        picks = sparse.csr_array((picks.data, numbers[picks.indices], picks.indptr), shape)
+        picker = distributed(self._comm, picks, block, n_owned)
         product = patches.ptap(picker)
         diagonal = product.getDiagonal()
         largest = diagonal.max()[1] or 1.0
         # Only a copy lets go of the factors, which the product keeps alive.
-        (start, _), total = product.getOwnershipRange(), product.getSize()[1]
-        rows = sparse.csr_array(product.getValuesCSR()[::-1], shape=(n_owned, total))
+        start, _ = product.getOwnershipRange()
+        rows = sparse.csr_array(product.getValuesCSR()[::-1], shape=(n_owned, shape[1]))
         missing = np.where(np.diff(rows.indptr) == 0, largest, 0)
         for temporary in (product, patches, picker, diagonal):
             temporary.destroy()
         rows = rows + sparse.diags_array(missing, offsets=start, shape=rows.shape, format="csr")
-        matrix = _matrix(self._comm, n_owned, n_owned, rows.indptr, rows.indices, rows.data, block)
+        matrix = distributed(self._comm, rows, block, n_owned)
         matrix.setOption(PETSc.Mat.Option.SPD, True)
         return matrix
 
@@ -156,16 +154,3 @@ def _block_diagonal(matrices: list[sparse.csr_array]) -> sparse.csr_array:
     if len(matrices) == 1:
         return matrices[0]
     return sparse.block_diag(matrices, format="csr") if matrices else sparse.csr_array((0, 0))
-
-
-def _matrix(
-    comm: MPI.Comm,
-    n_rows: int,
-    n_columns: int,
-    starts: Integers,
-    columns: Integers,
-    values: Floats,
-    block: int,
-) -> PETSc.Mat:
-    csr = np.asarray(starts, PETSc.IntType), np.asarray(columns, PETSc.IntType), values
-    return PETSc.Mat().createAIJ(((n_rows, None), (n_columns, None)), bsize=block, csr=csr, comm=comm)
