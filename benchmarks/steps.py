@@ -84,7 +84,8 @@ def compare(name: str, cells: int) -> None:
     for label, curve in (("auto", automatic), ("equal", equal)):
         print(
             f"| {name} | {label} | {len(curve.times) - 1} | {100 * curve.gap(reference):.2f} % "
-            f"| {curve.newton} | {curve.linear} | {curve.seconds:.1f} | {curve.seconds / equal.seconds:.2f} |",
+            f"| {curve.newton} | {curve.linear} | {curve.seconds:.1f} "
+            f"| {curve.seconds / equal.seconds:.2f} |",
             flush=True,
         )
 

@@ -2,6 +2,7 @@
 
 import sys
 import time
+from array import array
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import reduce
@@ -35,7 +36,9 @@ def together(comm: MPI.Comm) -> Iterator[None]:
 def share(comm: MPI.Comm, failure: BaseException | None) -> None:
     """Collective. If any rank has a failure, all raise that of the first; a signal goes before an error."""
     failure = SIGNALS.waiting or failure
-    if not comm.allreduce(failure is not None, op=MPI.LOR):
+    any_failure = array("b", [failure is not None])
+    comm.Allreduce(MPI.IN_PLACE, any_failure, op=MPI.MAX)
+    if not any_failure[0]:
         return
     mine = None if failure is None else _Report.of(failure)
     first = min(filter(None, comm.allgather(mine)), key=lambda report: report.is_error)

@@ -165,4 +165,4 @@ class StepLengths:
         length = span * 2 ** (round(RUNGS * math.log2(min(length / span, 2))) / RUNGS)
         # No sliver is left before the corner.
         count = math.ceil((corner - start) / length - 0.05)
-        return corner if count <= 1 else start + (length if count > 2 else (corner - start) / 2)
+        return corner if count <= 1 else float(start + (length if count > 2 else (corner - start) / 2))
