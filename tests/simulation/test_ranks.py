@@ -15,7 +15,9 @@ import gbfenics as gb
 simulation = gb.load_case(sys.argv[1], json.loads(sys.argv[3]))
 from dolfinx import graph, mesh
 from mpi4py import MPI
+from gbfenics.ranks import groups
 
+groups.RANKS_PER_FILE = 1
 comm, grains = MPI.COMM_WORLD, simulation._solved_on()[0].microstructure.cell_grains
 
 def by_grain(comm, n_parts, dual_graph, ghosting):

@@ -14,10 +14,13 @@ from gbfenics.cli import main
 from helpers.running import CASE, assert_same_results, contents, launch, run_arguments, run_on, solve
 
 HALF = {"load.duration": 2, "load.steps": 2}
-# Rank 1 dies while it writes its share of the third checkpoint.
+# Each rank has a file of its own, and rank 1 dies while it writes that of the third checkpoint.
 KILLED = """
 import os, signal, sys
 import gbfenics as gb
+from gbfenics.ranks import groups
+
+groups.RANKS_PER_FILE = 1
 
 def kill(event, arguments):
     if event == "os.rename" and str(arguments[1]).endswith("step_000003_1.npz"):

@@ -51,7 +51,7 @@ for number, (target, error) in enumerate([
     ("fem.regions.grains.Grains.mean_gradient", KeyError("cell")),
     ("fem.regions.boundaries.resistance_of_pairs", ZeroDivisionError("resistance")),
     ("simulation.simulation.require_sound_laws", gb.InputError("law")),
-    ("storage.vtk._write_piece", PermissionError(errno.EACCES, "denied", "piece")),
+    ("storage.vtk.Piece.arrays", PermissionError(errno.EACCES, "denied", "piece")),
 ]):
     patch = mock.patch(f"gbfenics.{target}", side_effect=error)
     if MPI.COMM_WORLD.rank == 1:

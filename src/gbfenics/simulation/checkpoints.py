@@ -1,6 +1,6 @@
 """Checkpoints that any number of ranks can read.
 
-Each rank stores its share of the state under keys that do not depend on the partition. The checkpoint
+Each rank's share of the state is stored under keys that do not depend on the partition. The checkpoint
 counts only once `latest.json` names it, and the one before is removed only then.
 """
 
@@ -8,9 +8,11 @@ import json
 import os
 import zipfile
 from bisect import bisect_left
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
-from itertools import product
+from functools import partial
+from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,9 +21,12 @@ import numpy as np
 from mpi4py import MPI
 
 from gbfenics.arrays import Floats, Integers
-from gbfenics.errors import InputError
+from gbfenics.errors import InputError, require_count
 from gbfenics.fem.discrete_potential import Potential
 from gbfenics.parallel import together
+from gbfenics.ranks.archives import ranks_in, read_archive, write_archive
+from gbfenics.ranks.groups import file_group
+from gbfenics.ranks.routes import Directory
 from gbfenics.simulation.recording.recorder import Past
 from gbfenics.solver.settings import DISCRETISATIONS
 from gbfenics.storage.files import append_text, read_json, replacing, sync, write_json, write_text
@@ -63,8 +68,10 @@ def latest_record(directory: Path, comm: MPI.Comm) -> dict[str, Any] | None:
                 if record["format_version"] <= 2:
                     record["dissipated"] = {"bulk_dissipation": record["bulk_dissipation"]}
                     record["element"] = _earlier_element(directory, record)
+                require_count("ranks", record["ranks"])
+                require_count("step", record["step"], at_least=0)
                 is_known = record["problem"]["solver"]["discretisation"] in DISCRETISATIONS
-            except (KeyError, TypeError):
+            except (InputError, KeyError, TypeError):
                 is_known = False
             if not (
                 is_known
@@ -137,8 +144,7 @@ class Checkpoints:
                 stored |= {
                     f"{kind}_{name}": values[entities.places[owned]] for name, values in arrays.items()
                 }
-        with together(self._comm), replacing(path, durable=True) as file:
-            np.savez(file, **stored)
+        write_archive(self._comm, stored, partial(replacing, path, durable=True))
 
     def save_increment(self, number: int, increment: Floats) -> None:
         self._write_piece(
@@ -147,15 +153,16 @@ class Checkpoints:
 
     def read_increment(self, number: int, ranks: int) -> Floats:
         increment = np.zeros(len(self._potential.state.totals))
-        with together(self._comm):
-            paths = [self._piece(number, rank, "path") for rank in range(ranks)]
-            self._read_pieces(paths, [(self._nodes, {"increment": increment})])
+        self._read_pieces(
+            partial(self._piece, number, kind="path"), ranks, [(self._nodes, {"increment": increment})]
+        )
         return increment[: self._potential.n_owned]
 
     def save(self, past: Past, described: dict[str, Any], more: dict[str, Arrays]) -> None:
         """`described` goes into the record, and `more` holds local arrays to keep beside the state's."""
         state, step = self._potential.state, len(past.history) - 1
         self._write_piece(self._piece(step, self._comm.rank), self._contents(more))
+        writers = range(0, self._comm.size, file_group(self._comm).size)
         with together(self._comm):
             if self._comm.rank == 0:
                 self._save_history(past)
@@ -172,7 +179,7 @@ class Checkpoints:
                 }
                 record |= {"field_steps": list(past.field_times), **described}
                 write_json(self.folder / "latest.json", record, durable=True)
-                kept = {self._piece(step, rank) for rank in range(self._comm.size)}
+                kept = {self._piece(step, rank) for rank in writers}
                 for path in set(matching(self.folder, CHECKPOINT_PIECE)) - kept:
                     path.unlink()
 
@@ -192,11 +199,10 @@ class Checkpoints:
     def restore(self, record: dict[str, Any], more: dict[str, Arrays]) -> Past:
         """Fills the potential's state and `more`, and returns what had been recorded."""
         state = self._potential.state
+        self._read_pieces(partial(self._piece, record["step"]), record["ranks"], self._contents(more))
         with together(self._comm):
             for name in NUMBERS:
                 setattr(state, name, record[name])
-            paths = [self._piece(record["step"], rank) for rank in range(record["ranks"])]
-            self._read_pieces(paths, self._contents(more))
             history = self._read_history(record["step"] + 1)
         on_facets = self._comm.allreduce(float(state.facet_dissipation.sum()))
         state.dissipated = {"boundary_dissipation": on_facets} | record["dissipated"]
@@ -208,24 +214,44 @@ class Checkpoints:
             history, corners, {step: history[step]["time"] for step in record["field_steps"]}, changes
         )
 
-    def _read_pieces(self, paths: list[Path], contents: Contents) -> None:
-        wanted = [values for _, arrays in contents for values in arrays.values()]
-        for kinds, arrays in contents:
-            for values, entities in product(arrays.values(), kinds.values()):
-                values[entities.places] = np.nan
-        for path in paths:
-            try:
-                with np.load(path, allow_pickle=False) as stored:
-                    for kinds, arrays in contents:
-                        for kind, entities in kinds.items():
-                            _fill(arrays, kind, entities, stored)
-            except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile, NotImplementedError):
-                raise InputError(f"{path}: it is missing or damaged; {START_OVER}") from None
-        for kinds, arrays in contents:
-            for values in arrays.values() if kinds is self._nodes else ():
-                self._potential.unknowns.complete(values)
-        if not all(np.isfinite(values.sum()) for values in wanted):
-            raise InputError(f"{self.folder}: it lacks a part of the state; {START_OVER}")
+    def _read_pieces(self, path_of: Callable[[int], Path], n_writers: int, contents: Contents) -> None:
+        """Each rank reads the shares of a few of those that wrote, and passes the rows on by their keys."""
+        comm, in_a_file = self._comm, 1
+        entities = {kind: found for kinds, _ in contents for kind, found in kinds.items()}
+        targets = [
+            (kind, f"{kind}_{name}", values, found.places)
+            for kinds, arrays in contents
+            for kind, found in kinds.items()
+            for name, values in arrays.items()
+        ]
+        keys = {kind: [np.empty(0, dtype=np.int64)] for kind in entities}
+        rows = {name: [values[places[:0]]] for _, name, values, places in targets}
+        with together(comm), _blaming(path_of(0)):
+            if comm.rank == 0:
+                in_a_file = ranks_in(path_of(0))
+        in_a_file = comm.bcast(in_a_file)
+        mine = range(comm.rank * n_writers // comm.size, (comm.rank + 1) * n_writers // comm.size)
+        with together(comm):
+            for first, writers in groupby(mine, lambda writer: writer - writer % in_a_file):
+                with _blaming(path_of(first)), read_archive(path_of(first)) as read:
+                    for place in (writer - first for writer in writers):
+                        for kind, parts in keys.items():
+                            parts.append(read(place, f"{kind}_keys").astype(np.int64).ravel())
+                        for kind, name, *_ in targets:
+                            if count := len(keys[kind][-1]):
+                                stored = read(place, name).astype(float, copy=False)
+                                rows[name].append(stored.reshape(count, *rows[name][0].shape[1:]))
+        directories = {
+            kind: Directory(comm, np.concatenate(keys[kind]), found.keys) for kind, found in entities.items()
+        }
+        for kind, name, values, places in targets:
+            values[places] = directories[kind].look_up(np.concatenate(rows.pop(name)))
+        with together(comm):
+            for kinds, arrays in contents:
+                for values in arrays.values() if kinds is self._nodes else ():
+                    self._potential.unknowns.complete(values)
+            if not all(np.isfinite(values.sum()) for _, _, values, _ in targets):
+                raise InputError(f"{self.folder}: it lacks a part of the state; {START_OVER}")
 
     def _read_history(self, count: int) -> list[dict[str, Any]]:
         path = self.folder / "history.jsonl"
@@ -236,7 +262,9 @@ class Checkpoints:
             raise InputError(f"{path}: it is missing or damaged; {START_OVER}") from None
 
 
-def _fill(arrays: dict[str, Floats], kind: str, entities: _Entities, stored: Any) -> None:
-    _, mine, theirs = np.intersect1d(entities.keys, stored[f"{kind}_keys"], True, True)
-    for name, values in arrays.items() if len(mine) else ():
-        values[entities.places[mine]] = stored[f"{kind}_{name}"][theirs]
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile, NotImplementedError):
+        raise InputError(f"{path}: it is missing or damaged; {START_OVER}") from None

@@ -1,14 +1,14 @@
-"""Time series in VTK's XML formats: a raw binary piece from each rank, and small files that list them.
+"""Time series in VTK's XML formats: a raw binary piece from each group of ranks, and files that list them.
 
 DOLFINx's own writers give text, or need ADIOS2, which PyVista cannot read; and importing VTK to write a
 few arrays would cost every rank more time and memory than a small solve.
 """
 
+import math
 import re
 from collections.abc import Container
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from xml.etree import ElementTree as xml
 
@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from gbfenics.arrays import Floats, Integers
 from gbfenics.parallel import together
+from gbfenics.ranks.funnel import Layout, Member, funnel
 from gbfenics.storage.files import replacing, sync, write_text
 from gbfenics.storage.ownership import FIELD_FILE
 
@@ -31,6 +32,8 @@ CELLS = {
 }
 # For each solid, the neighbours of its first corner, and the corners of its mirror image.
 MIRRORS = {"tetrahedron": ([1, 2, 3], [0, 2, 1, 3]), "hexahedron": ([1, 2, 4], [4, 5, 6, 7, 0, 1, 2, 3])}
+SECTIONS = ("PointData", "CellData", "Points", "Cells")
+POINTS, CONNECTIVITY, OFFSETS = ("Points", "points"), ("Cells", "connectivity"), ("Cells", "offsets")
 TYPES = {"float64": "Float64", "int64": "Int64", "uint8": "UInt8"}
 
 
@@ -53,7 +56,7 @@ class Piece:
             edges = signs @ self.points[self.cells]
         return np.where(np.linalg.det(edges)[:, None] < 0, self.cells[:, mirror], self.cells)
 
-    @cached_property
+    @property
     def sections(self) -> dict[str, dict[str, NDArray]]:
         code, order = CELLS[self.cell_type]
         count = len(self.cells)
@@ -62,12 +65,13 @@ class Piece:
             "offsets": len(order) * np.arange(1, count + 1),
             "types": np.full(count, code, dtype=np.uint8),
         }
-        return {
-            "PointData": self.point_data,
-            "CellData": self.cell_data,
-            "Points": {"points": self.points},
-            "Cells": cells,
-        }
+        return dict(
+            zip(SECTIONS, (self.point_data, self.cell_data, {"points": self.points}, cells), strict=True)
+        )
+
+    def arrays(self) -> dict[tuple[str, str], NDArray]:
+        """By their section of the file, and their name."""
+        return {(tag, name): array for tag, named in self.sections.items() for name, array in named.items()}
 
 
 class Series:
@@ -80,14 +84,24 @@ class Series:
     def write_step(self, step: int, piece: Piece | None) -> None:
         """Collective. A rank with nothing to show passes None."""
         folder, stem = self._directory / self._name, f"step_{step:06d}"
-        with together(self._comm):
-            if piece is not None:
-                _write_piece(path := folder / f"{stem}_{self._comm.rank}.vtu", piece)
+        comm, layouts, written = self._comm, dict[tuple[str, str], Layout](), list[tuple[int, int]]()
+
+        def write(members: list[Member]) -> None:
+            if filled := [member for member in members if member.layouts]:
+                _write_piece(path := folder / f"{stem}_{comm.rank}.vtu", filled)
                 self._unsynced.append(path)
-        ranks = [rank for rank, wrote in enumerate(self._comm.allgather(piece is not None)) if wrote]
-        with together(self._comm):
-            if piece is not None and self._comm.rank == ranks[0]:
-                _write_index(path := folder / f"{stem}.pvtu", piece, [f"{stem}_{rank}.vtu" for rank in ranks])
+                layouts.update(filled[0].layouts)
+                written.append((comm.rank, len(filled)))
+
+        with together(comm):
+            arrays = {} if piece is None else piece.arrays()
+        funnel(comm, arrays, write)
+        comm.Allreduce(MPI.IN_PLACE, first := np.array(comm.rank if written else comm.size), op=MPI.MIN)
+        parts = comm.gather(written, int(first) % comm.size)
+        with together(comm):
+            if parts and written:
+                sources = {f"{stem}_{rank}.vtu": count for part in parts for rank, count in part}
+                _write_index(path := folder / f"{stem}.pvtu", layouts, sources)
                 self._unsynced.append(path)
 
     def sync(self) -> None:
@@ -123,39 +137,46 @@ def _text(root: xml.Element) -> str:
     return '<?xml version="1.0"?>\n' + xml.tostring(root, encoding="unicode") + "\n"
 
 
-def _attributes(name: str, array: NDArray) -> dict[str, str]:
-    components = array.shape[1] if array.ndim > 1 else 1
-    return {"Name": name, "type": TYPES[array.dtype.name], "NumberOfComponents": str(components)}
+def _attributes(name: str, layout: Layout) -> dict[str, str]:
+    return {"Name": name, "type": TYPES[layout.dtype], "NumberOfComponents": str(math.prod(layout.shape[1:]))}
 
 
-def _write_piece(path: Path, piece: Piece) -> None:
-    root, arrays, offset = _root("UnstructuredGrid"), [], 0
+def _write_piece(path: Path, members: list[Member]) -> None:
+    """The members' cells follow one another, and each keeps its own copy of the nodes that they share."""
+    layouts = members[0].layouts
+    assert all(list(member.layouts) == list(layouts) for member in members)
+    starts = {key: np.cumsum([0, *(member.layouts[key].shape[0] for member in members)]) for key in layouts}
+    sizes = {
+        key: int(starts[key][-1]) * math.prod(layout.shape[1:]) * np.dtype(layout.dtype).itemsize
+        for key, layout in layouts.items()
+    }
+    root, offset = _root("UnstructuredGrid"), 0
     body = xml.SubElement(
-        root[0], "Piece", NumberOfPoints=str(len(piece.points)), NumberOfCells=str(len(piece.cells))
+        root[0], "Piece", NumberOfPoints=str(starts[POINTS][-1]), NumberOfCells=str(starts[OFFSETS][-1])
     )
-    for tag, named in piece.sections.items():
-        section = xml.SubElement(body, tag)
-        for name, array in named.items():
-            xml.SubElement(
-                section, "DataArray", _attributes(name, array), format="appended", offset=str(offset)
-            )
-            arrays.append(array)
-            offset += 8 + array.nbytes
+    sections = {tag: xml.SubElement(body, tag) for tag in SECTIONS}
+    for (tag, name), layout in layouts.items():
+        attributes = _attributes(name, layout)
+        xml.SubElement(sections[tag], "DataArray", attributes, format="appended", offset=str(offset))
+        offset += 8 + sizes[tag, name]
+    shifts = {CONNECTIVITY: starts[POINTS], OFFSETS: starts[CONNECTIVITY]}
     with replacing(path) as file:
         file.write(_text(root).replace("</VTKFile>\n", '  <AppendedData encoding="raw">\n_').encode())
-        for array in arrays:
-            file.write(array.nbytes.to_bytes(8, "little"))
-            file.write(array.tobytes())
+        for key, layout in layouts.items():
+            file.write(sizes[key].to_bytes(8, "little"))
+            for place, member in enumerate(members):
+                array = member.next_array() + shifts[key][place] if key in shifts else member.next_array()
+                file.write(array.astype(layout.dtype, copy=False).tobytes())
         file.write(b"\n  </AppendedData>\n</VTKFile>\n")
 
 
-def _write_index(path: Path, piece: Piece, sources: list[str]) -> None:
+def _write_index(path: Path, layouts: dict[tuple[str, str], Layout], sources: dict[str, int]) -> None:
+    """With each source comes the number of ranks that have filled it."""
     root = _root("PUnstructuredGrid")
-    for tag, named in piece.sections.items():
-        if tag != "Cells":
-            section = xml.SubElement(root[0], f"P{tag}")
-            for name, array in named.items():
-                xml.SubElement(section, "PDataArray", _attributes(name, array))
-    for source in sources:
-        xml.SubElement(root[0], "Piece", Source=source)
+    sections = {tag: xml.SubElement(root[0], f"P{tag}") for tag in SECTIONS[:-1]}
+    for (tag, name), layout in layouts.items():
+        if tag in sections:
+            xml.SubElement(sections[tag], "PDataArray", _attributes(name, layout))
+    for source, count in sources.items():
+        xml.SubElement(root[0], "Piece", Source=source, Ranks=str(count))
     write_text(path, _text(root))
