@@ -2,32 +2,32 @@
 
 import numpy as np
 from mpi4py import MPI
-from scipy import fft
 
 from gbfenics.arrays import Flags, Floats
 from gbfenics.fem.model import Model
 from gbfenics.fem.regions.strain_modes import HOURGLASS, twist_weight
 from gbfenics.fem.spaces.periodic import PeriodicUnknowns
 from gbfenics.microstructure.remeshing.topology import voxel_size
+from gbfenics.ranks.slabs import SlabTransform
 
 
 class FourierInverse:
-    """Collective. Each rank transforms the whole grid, which is small beside its share of the slips."""
+    """Collective."""
 
     def __init__(self, unknowns: PeriodicUnknowns, model: Model, fixed: Flags, F: Floats) -> None:
         """F is the cell's mean deformation gradient."""
         mesh, self._comm = model.microstructure, unknowns.subdomain.comm
         size = voxel_size(mesh)
         assert size is not None
-        self._counts = (model.extent / size).round().astype(int)
-        size = model.extent / self._counts
+        counts = (model.extent / size).round().astype(int)
+        size = model.extent / counts
         owned = slice(unknowns.displacement_nodes.n_owned)
         is_vertex = unknowns.displacement_nodes.keys[owned] >= 0
         points = unknowns.displacement_coordinates()[owned][is_vertex] - mesh.bounding_box[0]
-        nodes = np.ravel_multi_index((points / size).round().astype(int).T, self._counts, "wrap")
+        nodes = np.ravel_multi_index((points / size).round().astype(int).T, counts, "wrap")
         self._dofs = unknowns.displacement_dofs[owned][is_vertex]
-        self._on_grid = nodes[:, None] + self._counts.prod() * np.arange(len(self._counts))
-        self._pin = self._comm.allreduce(nodes[fixed[self._dofs[:, 0]]].sum())
+        self._transform = SlabTransform(self._comm, counts, nodes)
+        self._pin = np.flatnonzero(fixed[self._dofs[:, 0]])
 
         shear, lame = _mean_moduli(model)
         self._prepare_waves(size, shear, lame, F)
@@ -39,8 +39,7 @@ class FourierInverse:
 
     def _prepare_waves(self, size: Floats, shear: float, lame: float, F: Floats) -> None:
         """A wave has the stiffness a I + (λ + μ) b ⊗ b, where b is its mean gradient in a voxel."""
-        frequencies = [*map(fft.fftfreq, self._counts[:-1]), fft.rfftfreq(self._counts[-1])]
-        angles = np.pi * np.array(np.meshgrid(*frequencies, indexing="ij"))
+        angles = np.pi * np.array(np.meshgrid(*self._transform.frequencies, indexing="ij"))
         sines, cosines = np.sin(angles), np.cos(angles)
         amplitudes = np.array(
             [sines[k] * np.delete(cosines, k, axis=0).prod(axis=0) for k in range(len(size))]
@@ -49,22 +48,21 @@ class FourierInverse:
         self._slopes = (2 * amplitudes.T / size @ np.linalg.inv(F)).T
         squares = (self._slopes**2).sum(axis=0)
         own = shear * (squares + twist_weight(np.diag(size), HOURGLASS) * hourglass)
-        own.flat[0] = np.inf
+        own[~angles.any(axis=0)] = np.inf
         self._own = 1 / (own * size.prod())
         self._along = self._slopes * (lame + shear) / (own + (lame + shear) * squares)
 
     def apply(self, residual: Floats, out: Floats) -> None:
-        forces = np.zeros((len(self._counts), self._counts.prod()))
-        forces.reshape(-1)[self._on_grid] = residual.take(self._dofs)
-        self._comm.Allreduce(MPI.IN_PLACE, forces)
-        forces[:, self._pin] -= forces.sum(axis=1)
-        axes = range(1, len(self._counts) + 1)
-        waves = fft.rfftn(forces.reshape(-1, *self._counts), axes=axes)
+        forces = residual.take(self._dofs)
+        self._comm.Allreduce(MPI.IN_PLACE, total := np.einsum("ni->i", forces))
+        forces[self._pin] -= total
+        waves = self._transform.forward(forces)
         waves -= self._along * (self._slopes * waves).sum(axis=0)
         waves *= self._own
-        moves = fft.irfftn(waves, self._counts, axes=axes).reshape(forces.shape)
+        moves = self._transform.backward(waves)
+        self._comm.Allreduce(MPI.IN_PLACE, at_pin := moves[self._pin].sum(axis=0))
         out[:] = 0
-        out[self._dofs] = (moves - moves[:, self._pin, None]).take(self._on_grid)
+        out[self._dofs] = moves - at_pin
 
     def destroy(self) -> None:
         """It holds nothing of PETSc's."""
