@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import gbfenics as gb
-from gbfenics.simulation.extrapolation import extrapolate
+from gbfenics.simulation.study.extrapolation import extrapolate
 from helpers.running import launch
 from verification.closed_forms import viscous_layer
 from verification.problems import INTO_WALLS, column, material, shear

@@ -46,14 +46,22 @@ class Conditions:
         """All that the load names."""
         return list(self._faces.values())
 
+    @property
+    def named_faces(self) -> dict[str, Face]:
+        return dict(self._faces)
+
     def named(self, name: str) -> Face:
         return self._faces[name]
 
     def carried(self, descent: Descent) -> "Conditions":
         """The same conditions on a mesh that was made from this one."""
+        faces = {name: descent.face(face) for name, face in self._faces.items()}
+        return self.moved_to(descent.microstructure, faces)
+
+    def moved_to(self, microstructure: Microstructure, named_faces: dict[str, Face]) -> "Conditions":
+        """On a mesh in which this one's vertices keep their numbers."""
         new = copy(self)
-        new._microstructure = descent.microstructure
-        new._faces = {name: descent.face(face) for name, face in self._faces.items()}
+        new._microstructure, new._faces = microstructure, named_faces
         new.micro_hard = [new._faces[name] for name in self.load.micro_hard]
 
         def carry(placed: Placed) -> Placed:

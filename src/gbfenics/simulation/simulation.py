@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -40,6 +41,7 @@ from gbfenics.simulation.recording.chosen_fields import chosen_fields
 from gbfenics.simulation.recording.measurer import Step
 from gbfenics.simulation.run import Run
 from gbfenics.simulation.sensitivity.request import as_keys, requested
+from gbfenics.simulation.shared_mesh import discretised_once
 from gbfenics.simulation.solution import Solution
 from gbfenics.solver.settings import Solver
 from gbfenics.storage.settings import Output
@@ -250,7 +252,6 @@ class Simulation:
             with together(self._comm):
                 problem = describe(model, conditions, self._solver)
                 notes += element_notes(model, conditions)
-            require_same_everywhere(problem, self._comm)
             return Solution(model, conditions, self._solver, self._comm), problem, notes
 
     def _with_earlier_map(self, stored: dict[str, Any]) -> "Simulation | None":
@@ -304,7 +305,12 @@ class Simulation:
         Returns:
             The content of `convergence.json`, with the relative `mesh_error` and `step_error`.
         """
-        from gbfenics.simulation.convergence import Study, mesh_doubts, require_levels, require_refinable
+        from gbfenics.simulation.study.convergence import (
+            Study,
+            mesh_doubts,
+            require_levels,
+            require_refinable,
+        )
 
         require_levels(levels)
         with together(self._comm), located(f"{self._source}load."):
@@ -337,8 +343,12 @@ class Simulation:
                 record["element"]["plain_cell"],
             )
         with located(self._source):
-            with together(self._comm):
-                model, conditions = discretise(model, self._conditions, layers, refinement, was_plain)
+            if self._comm.size > 1:
+                with together(self._comm):
+                    problem = describe(model, self._conditions, self._solver)
+                require_same_everywhere(problem, self._comm)
+            build = partial(discretise, model, self._conditions, layers, refinement, was_plain)
+            model, conditions = discretised_once(build, model, self._conditions, self._comm)
             require_memory(model, self._solver.linear_solver, self._comm)
         return model, conditions
 

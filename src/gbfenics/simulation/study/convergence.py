@@ -14,7 +14,7 @@ from gbfenics.loading.resolved import Conditions
 from gbfenics.microstructure.polycrystal import Microstructure
 from gbfenics.parallel import together
 from gbfenics.simulation.console import Console
-from gbfenics.simulation.extrapolation import extrapolate
+from gbfenics.simulation.study.extrapolation import extrapolate
 from gbfenics.storage.files import write_json, write_table
 from gbfenics.viewing.result import Result
 

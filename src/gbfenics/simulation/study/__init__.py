@@ -1,0 +1,1 @@
+"""The same case on finer meshes and in more steps."""
