@@ -52,6 +52,13 @@ def _run(args: argparse.Namespace) -> None:
     )
 
 
+def _check(args: argparse.Namespace) -> None:
+    _solver_function("load_case")
+    from gbfenics.case.check import check_case
+
+    check_case(args.case, dict(map(parse_override, args.set)), args.sensitivity, args.ranks)
+
+
 def _converge(args: argparse.Namespace) -> None:
     _simulation(args).converge(args.output, levels=args.levels, overwrite=args.overwrite, quiet=args.quiet)
 
@@ -157,27 +164,32 @@ def _parser() -> argparse.ArgumentParser:
     init.add_argument("case", nargs="?", type=Path, default=Path("case.toml"), help="default: case.toml")
     init.add_argument("--overwrite", action="store_true", help="replace an existing file")
 
+    check = command("check", _check, "Validate a case, compile its kernels and estimate its memory.")
     run = command("run", _run, "Solve a case; the same under mpiexec.")
     converge = command("converge", _converge, "Measure the errors that a case's mesh and steps cause.")
     fit = command("fit", _fit, "Fit the parameters of a case to measurements.")
     sweep = command("sweep", _sweep, "Run a case over lists of values.")
     fit.add_argument("fit", type=Path, help="a TOML file with a case, parameters and experiments")
-    for solving in (run, converge, sweep):
+    for solving in (check, run, converge, sweep):
         solving.add_argument("case", type=Path, help="a TOML case file")
+    setting: Any = {"action": "append", "default": [], "metavar": "KEY=VALUE", "help": "change a dotted key"}
+    check.add_argument("--set", **setting)
+    check.add_argument("--ranks", type=int, metavar="N", help="estimate for so many; default: those in use")
     for solving in (run, converge, fit, sweep):
         add = solving.add_argument
         add("--output", type=Path, required=True, metavar="DIR", help="the folder for the results")
-        add("--set", action="append", default=[], metavar="KEY=VALUE", help="change a dotted key")
+        add("--set", **setting)
         add("--overwrite", action="store_true", help="replace the results in DIR")
         add("--quiet", action="store_true", help="print only errors")
     run.add_argument("--restart", action="store_true", help="continue from the checkpoint in DIR")
-    run.add_argument(
-        "--sensitivity",
-        action="append",
-        default=[],
-        metavar="KEY",
-        help="differentiate the results with respect to a dotted key, or to each of the `boundaries`",
-    )
+    for single in (check, run):
+        single.add_argument(
+            "--sensitivity",
+            action="append",
+            default=[],
+            metavar="KEY",
+            help="differentiate the results with respect to a dotted key, or to each of the `boundaries`",
+        )
     for study in (fit, sweep):
         study.add_argument("--restart", action="store_true", help="continue from the runs in DIR")
         study.add_argument(
@@ -217,7 +229,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = _parser().parse_args(argv)
     restarts = args.action in (_run, _fit, _sweep)
     try:
-        with handling_signals(at_once=not (restarts or args.action is _converge)):
+        with handling_signals(at_once=not (restarts or args.action in (_converge, _check))):
             (_continue if restarts and args.restart else args.action)(args)
     except InputError as error:
         return _fail(str(error), 2)

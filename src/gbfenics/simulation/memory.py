@@ -1,8 +1,11 @@
-"""Refuses a problem that cannot fit, before the operating system kills it without a word."""
+"""The memory of a problem. One that cannot fit is refused before the system kills it without a word."""
 
 import resource
+import sys
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +17,7 @@ from gbfenics.errors import InputError
 from gbfenics.fem.model import Model
 from gbfenics.microstructure.polycrystal import Microstructure
 from gbfenics.parallel import together
+from gbfenics.ranks.groups import machine
 
 # Lower bounds, in bytes, a half to nine tenths of measured peaks: a run that would fit must never be refused.
 PER_RANK = 150e6
@@ -24,8 +28,32 @@ PER_FACTOR_ENTRY = 8
 LARGEST_INDEX = 2**31 - 1
 
 
-def require_memory(model: Model, linear_solver: str, comm: MPI.Comm) -> None:
-    """Collective."""
+@dataclass(frozen=True)
+class Footprint:
+    """In bytes: what every rank holds, and what the ranks divide among them."""
+
+    each: float
+    divided: float
+
+    def for_one_of(self, n_ranks: int) -> float:
+        return self.each + self.divided / n_ranks
+
+
+_IS_ENFORCED = ContextVar("memory limit", default=True)
+
+
+@contextmanager
+def for_another_machine() -> Iterator[None]:
+    """Inside, no problem is too large for this one."""
+    outer = _IS_ENFORCED.set(False)
+    try:
+        yield
+    finally:
+        _IS_ENFORCED.reset(outer)
+
+
+def least_footprint(model: Model, linear_solver: str) -> tuple[float, Footprint]:
+    """With about the number of unknowns."""
     microstructure = model.microstructure
     vertices, dimension = len(microstructure.points), microstructure.dimension
     displacements = vertices * dimension * (1 if model.displacement_degree == 1 else 0.7 * 2**dimension)
@@ -42,24 +70,40 @@ def require_memory(model: Model, linear_solver: str, comm: MPI.Comm) -> None:
         shared += (
             PER_FACTOR_ENTRY * per_vertex**2 * (8 * vertices ** (4 / 3) if dimension == 3 else 30 * vertices)
         )
+    mesh = microstructure.cells.nbytes + microstructure.points.nbytes
+    return displacements + slips, Footprint(PER_RANK + 3 * mesh, shared)
 
-    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
-    neighbours = node.size
-    node.Free()
-    for_one = PER_RANK + 3 * (microstructure.cells.nbytes + microstructure.points.nbytes) + shared / comm.size
+
+def require_memory(model: Model, linear_solver: str, comm: MPI.Comm) -> None:
+    """Collective."""
+    (unknowns, least), neighbours = least_footprint(model, linear_solver), machine(comm).size
+    for_one = least.for_one_of(comm.size)
     with together(comm):
-        if displacements + slips > LARGEST_INDEX:
+        if unknowns > LARGEST_INDEX:
             raise InputError(
-                f"mesh: {displacements + slips:,.0f} unknowns are past the limit of {LARGEST_INDEX:,}; "
-                "use a coarser mesh"
+                f"mesh: {unknowns:,.0f} unknowns are past the limit of {LARGEST_INDEX:,}; use a coarser mesh"
             )
-        if for_one > (available := _available(neighbours)):
+        if _IS_ENFORCED.get() and for_one > (available := _available(neighbours)):
             other = ", or the iterative solver" if linear_solver == "direct" else ""
             raise InputError(
-                f"mesh: about {displacements + slips:,.0f} unknowns need at least {for_one / 1e9:.1f} GB "
+                f"mesh: about {unknowns:,.0f} unknowns need at least {for_one / 1e9:.1f} GB "
                 f"of memory for each rank, and there is {available / 1e9:.1f} GB; "
                 f"use a coarser mesh, more machines{other}"
             )
+
+
+def has_room(footprint: Footprint, comm: MPI.Comm) -> bool:
+    """Collective."""
+    return bool(
+        comm.allreduce(footprint.for_one_of(comm.size) <= _available(machine(comm).size), op=MPI.LAND)
+    )
+
+
+def peak_so_far() -> float:
+    """Of this process, in bytes. What `getrusage` says may be the peak of its parent."""
+    with suppress(OSError, IndexError):
+        return 1024.0 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1.0 if sys.platform == "darwin" else 1024.0)
 
 
 def _grains_at_vertices(microstructure: Microstructure) -> Integers:

@@ -87,6 +87,24 @@ class Stepper:
                     f"{failure.words}{self._diagnosis()}"
                 )
 
+    def rehearse(self) -> None:
+        """Does all that an iteration of Newton's method does but solve, and leaves the state as it was."""
+        potential, preconditioner = self._potential, self.newton.preconditioner
+        end = potential.state.time + 1e-6 * self._conditions.load.step_times[1]
+        strain = self._strain_between(potential.state.time, end) or 1e-12
+        increment, residual, product = np.zeros((3, potential.n_owned))
+        step = Step(end, end - potential.state.time, self._settings.smoothing * strain)
+        potential.start_step(step, increment, strain)
+        # The later ones keep the earlier tangent beside theirs.
+        for _ in range(2):
+            potential.gradient(residual)
+            if potential.linearise():
+                with self.newton.options.blamed():
+                    preconditioner.update()
+        preconditioner.apply(residual, increment)
+        potential.apply_tangent(increment, product)
+        potential.rest()
+
     def _looked_ahead(self, measure: Callable[[], Row]) -> Row:
         """Measures the solved step as if it were accepted, and then takes the acceptance back."""
         potential, state = self._potential, self._potential.state
