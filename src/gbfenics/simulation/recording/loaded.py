@@ -6,7 +6,6 @@ from functools import cache
 import numpy as np
 
 from gbfenics.arrays import Floats
-from gbfenics.fem.derivatives import Weighted
 from gbfenics.fem.discrete_potential import Potential
 from gbfenics.loading.conditions import AXES, held_in
 from gbfenics.loading.grips import Drive, Envelope, acting_along, drives
@@ -16,6 +15,7 @@ from gbfenics.simulation.recording.face_forces import FaceForces
 from gbfenics.simulation.recording.measures import nominal, true_stress_weights
 from gbfenics.simulation.recording.specimen import Specimen
 from gbfenics.simulation.recording.travels import GRIP_FORCE, GRIP_TRAVEL, Travels
+from gbfenics.simulation.recording.weighted import Weighted
 from gbfenics.storage.loaded import Loaded
 from gbfenics.tensors import TENSOR_COMPONENTS
 

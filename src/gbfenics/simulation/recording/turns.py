@@ -6,7 +6,6 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from gbfenics.arrays import Floats, Integers
-from gbfenics.fem.derivatives import Weighted
 from gbfenics.fem.discrete_potential import Potential
 from gbfenics.loading.applied import Loading
 from gbfenics.loading.conditions import AXES
@@ -14,6 +13,7 @@ from gbfenics.loading.surface import centroid, nodal_integrals, part_in
 from gbfenics.loading.turning import Turn
 from gbfenics.microstructure.faces import FACET_TYPES, Face
 from gbfenics.simulation.recording.face_forces import FaceForces
+from gbfenics.simulation.recording.weighted import Weighted
 
 DIFFERENCE = 1e-6
 # A sum below this share of its terms is reported as zero, which is then the same on any ranks.

@@ -7,13 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from gbfenics.arrays import Floats
-from gbfenics.fem.derivatives import Adjoint, Weighted
 from gbfenics.fem.discrete_potential import Potential
 from gbfenics.fem.state import Step
 from gbfenics.loading.handover import Handover, Standing
 from gbfenics.parallel import together
+from gbfenics.simulation.recording.weighted import Weighted
+from gbfenics.simulation.sensitivity.derivatives import Adjoint
 from gbfenics.simulation.sensitivity.forward import tolerance_of
-from gbfenics.solver.tangent import TangentSolver
+from gbfenics.simulation.sensitivity.tangent import TangentSolver
 
 
 def sweep_back(

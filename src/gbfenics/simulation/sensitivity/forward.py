@@ -1,10 +1,10 @@
 """Carries the derivative of the state with respect to each parameter from step to step."""
 
-from gbfenics.fem.derivatives import Tangents
 from gbfenics.fem.discrete_potential import Potential
 from gbfenics.fem.terms.grouping import reads_slip_gradient
 from gbfenics.loading.handover import Handover, Standing
-from gbfenics.solver.tangent import TangentSolver
+from gbfenics.simulation.sensitivity.derivatives import Tangents
+from gbfenics.simulation.sensitivity.tangent import TangentSolver
 
 
 def tolerance_of(potential: Potential) -> float:

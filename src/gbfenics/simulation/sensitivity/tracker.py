@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from gbfenics.arrays import Floats
-from gbfenics.fem.derivatives import Adjoint, Tangents
 from gbfenics.fem.discrete_potential import Potential
 from gbfenics.fem.state import Step
 from gbfenics.kernels.compiler import build_ordered
@@ -16,10 +15,11 @@ from gbfenics.loading.handover import Standing
 from gbfenics.simulation.checkpoints import Arrays, Checkpoints
 from gbfenics.simulation.recording.measurer import Measurer, Row
 from gbfenics.simulation.sensitivity.backward import sweep_back
+from gbfenics.simulation.sensitivity.derivatives import Adjoint, Tangents
 from gbfenics.simulation.sensitivity.forward import carry_forward
 from gbfenics.simulation.sensitivity.request import Request
+from gbfenics.simulation.sensitivity.tangent import TangentSolver
 from gbfenics.solver.newton import Newton
-from gbfenics.solver.tangent import TangentSolver
 from gbfenics.stopwatch import STOPWATCH
 
 

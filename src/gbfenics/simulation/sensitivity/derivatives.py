@@ -9,11 +9,12 @@ from mpi4py import MPI
 from gbfenics.arrays import Floats
 from gbfenics.fem.discrete_potential import Potential
 from gbfenics.fem.equations import Equations
-from gbfenics.fem.parameter_derivatives import rates_of
 from gbfenics.fem.stages import Linearised
 from gbfenics.kernels.symbols import Array
 from gbfenics.laws.parameters import Parameter
 from gbfenics.parallel import together
+from gbfenics.simulation.recording.weighted import Weighted
+from gbfenics.simulation.sensitivity.parameter_derivatives import rates_of
 
 
 @dataclass(frozen=True)
@@ -24,15 +25,6 @@ class Change:
     rates: Floats
     variables: dict[str, Floats]
     reactions: Floats
-
-
-@dataclass(frozen=True)
-class Weighted:
-    """A result that is linear in these, at the end of the last step. Each is this rank's share of weights."""
-
-    totals: Floats | float = 0.0
-    cell_means: Floats | float = 0.0
-    reactions: Floats | None = None
 
 
 def _state_arrays(potential: Potential) -> list[Array]:
