@@ -59,22 +59,16 @@ class Potential:
             self.integrals = integrals_of(body, equations.terms)
             self._updates = {stage: stage.compiled() for stage in equations.updates}
             self.coupled = [*equations.implicit, self._of_variables()] if equations.implicit else []
-            self._coupling = Linearised(
-                self.coupled, {}, direct=self.x.along(self.x.direction), moving=body.moving
-            )
+            direction = self.x.along(self.x.direction)
+            self._coupling = Linearised(self.coupled, {}, direct=direction, moving=body.moving)
             self.reports = Reports(body, equations)
         build_ordered(self.comm)
         with together(self.comm):
             self._plain_forms = plain_forms(body, self.integrals)
         self.is_symmetric = not equations.implicit
-        self.is_quadratic = (
-            self.is_symmetric
-            and not model.tabulated
-            and all(integral.is_quadratic for integral in self.integrals)
-        )
-        self.is_convex = not model.is_finite and not any(
-            m.latent_excess or softens(m) for m in model.materials
-        )
+        is_steady = self.is_symmetric and not model.tabulated
+        self.is_quadratic = is_steady and all(integral.is_quadratic for integral in self.integrals)
+        self.is_convex = not (model.is_finite or any(m.latent_excess or softens(m) for m in model.materials))
         self.n_owned, self.fixed = unknowns.n_owned, loading.fixed[: unknowns.n_owned]
         self._fixed_places = np.flatnonzero(self.fixed)
         self._prescribed = np.zeros(len(self._fixed_places))
@@ -87,9 +81,8 @@ class Potential:
     def _of_variables(self) -> Stage:
         """The part of the residual that reads the implicit variables."""
         implicit, residual = {stage.output for stage in self.equations.implicit}, self.equations.residual
-        return Stage(
-            residual.output, [p for p in residual.parts if arrays_in(p[1](residual.output)) & implicit]
-        )
+        parts = [part for part in residual.parts if arrays_in(part[1](residual.output)) & implicit]
+        return Stage(residual.output, parts)
 
     def begin(self) -> None:
         """The state at time 0. A variable that nothing remembers gets what its update gives there."""
@@ -124,10 +117,8 @@ class Potential:
         self.body.faces.move_to(step.end)
         temperature, model = self.model.temperature_at(step.end), self.model
         has_changed = temperature != x.temperature.array.values[0]
-        x.temperature.array.values[:], x.heating.array.values[:] = (
-            temperature,
-            temperature - model.temperature_at(0),
-        )
+        x.temperature.array.values[:] = temperature
+        x.heating.array.values[:] = temperature - model.temperature_at(0)
         if (model.tabulated and has_changed) or model.has_turning_tables:
             with together(self.comm):
                 self.equations.take_values(Equations(self.body, model.laws))
@@ -185,11 +176,8 @@ class Potential:
     ) -> Iterator[tuple[Term, Floats]]:
         for integral in self.integrals:
             if any(kind in term.kind for term in integral.terms):
-                yield from (
-                    pair
-                    for pair in zip(integral.terms, tabulate(integral).T, strict=True)
-                    if kind in pair[0].kind
-                )
+                columns = zip(integral.terms, tabulate(integral).T, strict=True)
+                yield from ((term, values) for term, values in columns if kind in term.kind)
 
     def value(self) -> tuple[float, float]:
         """J, and the size of the numbers whose sum it is."""

@@ -17,7 +17,7 @@ from gbfenics.fem.regions.grains import Grains
 from gbfenics.fem.regions.points import Points, Values
 from gbfenics.fem.stages import Part, Stage
 from gbfenics.fem.state import Stored
-from gbfenics.kernels.symbols import Array, symbols_in, variation
+from gbfenics.kernels.symbols import Array, arrays_in, symbols_in, variation
 from gbfenics.laws.material import Material
 from gbfenics.laws.parameters import Laws
 from gbfenics.laws.points import Expr
@@ -50,9 +50,7 @@ class Equations:
             stored.after: Stage(stored.after, parts[stored], partial(self._complete, stored.place))
             for stored in body.state.variables.values()
         }
-        needs = {
-            after: [other for other in stages if other in stage.inputs] for after, stage in stages.items()
-        }
+        needs = {after: [a for a in stages if a in stage.inputs] for after, stage in stages.items()}
         self.updates = [stages[after] for after in TopologicalSorter(needs).static_order()]
         self.implicit: list[Stage] = []
         for stage in reversed(self.updates):
@@ -79,10 +77,8 @@ class Equations:
         """Whatever term depends on a cell's mean strain has a part in its stress."""
         for term in self.terms:
             if isinstance(points := term.points, GrainPoints) and _reads(term.density, points.motions):
-                P, F = (
-                    ufl.diff(term.density, points.displacement_gradient),
-                    ufl.Identity(3) + points.displacement_gradient,
-                )
+                H = points.displacement_gradient
+                P, F = ufl.diff(term.density, H), ufl.Identity(3) + H
                 if self._body.model.is_finite:
                     yield _cell_means(points, {0: ufl.sym(P * F.T), 12: P})
                 else:
@@ -93,9 +89,8 @@ class Equations:
         if not self._body.model.is_finite:
             return _cell_means(V.means, {6: ufl.sym(H)})
         spin = V.means.in_sample_axes(ufl.skew(H))
-        return _cell_means(
-            V.means, {6: ufl.sym(H)}, [spin[0, 1], spin[1, 2], spin[0, 2], ufl.det(ufl.Identity(3) + H) - 1]
-        )
+        swelling = ufl.det(ufl.Identity(3) + H) - 1
+        return _cell_means(V.means, {6: ufl.sym(H)}, [spin[0, 1], spin[1, 2], spin[0, 2], swelling])
 
     def _update_parts(self) -> Iterator[tuple[Stored, Part]]:
         body, law = self._body, self._laws.boundary_law
@@ -110,21 +105,16 @@ class Equations:
         if (A := body.boundaries) is not None:
             for variable in declared_by([law]):
                 new = variable.update(A.point(A.means, law, self.values, A.means.slip(body.x.total)))
-                yield (
-                    body.state.variables[variable.name],
-                    _assigning(A.means, new, A.means.by_row(new.ufl_shape).of),
-                )
+                test = A.means.by_row(new.ufl_shape).of
+                yield body.state.variables[variable.name], _assigning(A.means, new, test)
 
     def _in_grains(self, V: Grains, material: Material, variable: Variable) -> Part:
         """A variable at the nodes is updated there, unless it needs what only cells have."""
         points = V.means
         new = variable.update(V.point(points, material, self.values))
-        on_cells = {
-            a for s in self._body.state.variables.values() if s.place == "cell" for a in (s.before, s.after)
-        }
-        needs_cells = _reads(new, points.motions, points.gradients) or any(
-            s.array in on_cells for s in symbols_in(new)
-        )
+        on_cells = [s for s in self._body.state.variables.values() if s.place == "cell"]
+        reads_cells = any(arrays_in(new) & {stored.before, stored.after} for stored in on_cells)
+        needs_cells = reads_cells or _reads(new, points.motions, points.gradients)
         if variable.place == "node" and not needs_cells:
             points = V.nodes
             new = variable.update(V.point(points, material, self.values))
@@ -148,9 +138,8 @@ class Equations:
         for index, material in enumerate(self._laws.materials):
             for variable in material.variables():
                 initial = variable.initial_values(material.lattice.n_systems)
-                state[variable.name][
-                    body.model.grain_materials[grains[variable.place]] == index, : initial.size
-                ] = initial
+                in_phase = body.model.grain_materials[grains[variable.place]] == index
+                state[variable.name][in_phase, : initial.size] = initial
         for variable in declared_by([self._laws.boundary_law]) if body.boundaries else ():
             state[variable.name][:] = variable.initial_values(unknowns.n_slips)
         return state
@@ -171,9 +160,8 @@ def _assigning(points: Points, value: Expr, test: Callable[[Array], Expr]) -> Pa
 def _cell_means(points: GrainPoints, tensors: dict[int, Expr], last: Sequence[Expr] = ()) -> Part:
     """Six columns in sample axes for each tensor, from the given one on; and then the last columns."""
     turned = {first: points.in_sample_axes(tensor) for first, tensor in tensors.items()}
-    columns = {
-        k: T[ij] for first, T in turned.items() for k, ij in enumerate(TENSOR_COMPONENTS.values(), first)
-    }
+    pairs = TENSOR_COMPONENTS.values()
+    columns = {k: T[ij] for first, T in turned.items() for k, ij in enumerate(pairs, first)}
     columns |= dict(enumerate(last, 18))
     return points, lambda array: sum(
         value * points.by_row(array.values.shape[1:]).of(array)[k] for k, value in columns.items()

@@ -118,9 +118,8 @@ class Model:
     @cached_property
     def grain_slip_counts(self) -> Integers:
         """Of the slips that are free; an elastic phase has none."""
-        return np.array([m.lattice.n_systems * (m.flow is not None) for m in self.materials])[
-            self.grain_materials
-        ]
+        counts = np.array([m.lattice.n_systems * (m.flow is not None) for m in self.materials])
+        return counts[self.grain_materials]
 
     @property
     def n_slips(self) -> int:
@@ -131,9 +130,6 @@ class Model:
         """That of the bounding box, or the period."""
         periods = self.microstructure.periodicity.periods
         return np.where(periods > 0, periods, np.ptp(self.microstructure.bounding_box, axis=0))
-
-    def _size_of_one_in(self, count: float) -> float:
-        return float((self.extent.prod() / count) ** (1 / self.microstructure.dimension))
 
     @cached_property
     def grain_size(self) -> float:
@@ -149,9 +145,8 @@ class Model:
     def cell_size(self) -> float:
         """Away from the layers."""
         mesh = self.own_mesh
-        return (
-            self._size_of_one_in(len(mesh.cells) / CELLS_IN_A_CUBE.get(mesh.cell_type, 1)) / self.refinement
-        )
+        cubes = len(mesh.cells) / CELLS_IN_A_CUBE.get(mesh.cell_type, 1)
+        return float((self.extent.prod() / cubes) ** (1 / mesh.dimension)) / self.refinement
 
     @property
     def shear_modulus(self) -> float:

@@ -57,17 +57,15 @@ def elastic_energy(V: Grains, material: Material, values: Values) -> Iterator[Te
     strains, twists = V.higher_modes(point, stiffness, values)
     C, μ = values.constant(stiffness), values.constant(point.shear_modulus)
     modes = [ufl.dot(e, C * e) / 2 for e in strains] + [μ * ufl.dot(t, t) / 2 for t in twists]
-    yield Stored(
-        "elastic_energy", V.elastic, [material.elasticity.energy(point), *modes, V.barrier(V.elastic)]
-    )
+    mean = material.elasticity.energy(point)
+    yield Stored("elastic_energy", V.elastic, [mean, *modes, V.barrier(V.elastic)])
 
 
 def defect_energy(V: Grains, material: Material, values: Values) -> Iterator[Term]:
     """Ψᵈ = ½ Σ A_edge (∇γ·s)² + A_screw (∇γ·l)²."""
     if material.defect_energy is not None:
-        yield Stored(
-            "defect_energy", V.gauss, [material.defect_energy.energy(V.point(V.gauss, material, values))]
-        )
+        point = V.point(V.gauss, material, values)
+        yield Stored("defect_energy", V.gauss, [material.defect_energy.energy(point)])
 
 
 def line_energy(V: Grains, material: Material, values: Values, body: Body) -> Iterator[Term]:
@@ -96,10 +94,8 @@ def bulk_dissipation(V: Grains, material: Material, values: Values, x: Iterate) 
 
     def slips(increments: Array) -> Norms:
         step = V.of_increments(points, point, increments)
-        parts = [
-            step.slip,
-            *[L * step.edge_gradient, L * step.screw_gradient] * bool(material.dissipative_length),
-        ]
+        gradients = [L * step.edge_gradient, L * step.screw_gradient] if material.dissipative_length else []
+        parts = [step.slip, *gradients]
         return Norms([ufl.as_vector(system) for system in zip(*parts, strict=True)], x.smoothing)
 
     Δt, Δγ = point.duration, slips(x.increment)
@@ -115,9 +111,8 @@ def back_stresses(V: Grains, material: Material, values: Values) -> Iterator[Ter
     """Σ ∫ χ dγ over the step, for each back stress χ."""
     if laws := material.back_stresses:
         point = V.point(V.dissipating, material, values)
-        yield Dissipated(
-            "bulk_dissipation", V.dissipating, [law.work(name, point) for name, law in laws.items()]
-        )
+        works = [law.work(name, point) for name, law in laws.items()]
+        yield Dissipated("bulk_dissipation", V.dissipating, works)
 
 
 def anchors(material: Material, point: MaterialPoint, sizes: list[Expr], last: list[Expr]) -> Iterator[Expr]:

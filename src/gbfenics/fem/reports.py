@@ -34,9 +34,8 @@ class Reports:
             self._volumes[V.cells] = V.means.volumes[:, 0]
             point, gradient = V.point(V.means, material, values), V.mean_gradient(self.nodal_slips)
             if body.model.is_finite:
-                gradient = (
-                    gradient * V.pull_back(V.means) if body.model.is_plain_cell else point.slip_gradient
-                )
+                is_plain = body.model.is_plain_cell
+                gradient = gradient * V.pull_back(V.means) if is_plain else point.slip_gradient
             turn = V.means.in_sample_axes(V.lattice_turn(point))
             row = [turn[at] for at in np.ndindex(3, 3)]
             for along in (-point.directions, point.lines):
@@ -49,9 +48,8 @@ class Reports:
         ]
         self._facets = Array(np.zeros((len(unknowns.subdomain.facets), 1)))
         if (A := body.boundaries) is not None:
-            facet = A.point(
-                A.gauss, body.model.boundary_law, values, A.gauss.at_nodes(self.nodal_slips, (width,))
-            )
+            slips = A.gauss.at_nodes(self.nodal_slips, (width,))
+            facet = A.point(A.gauss, body.model.boundary_law, values, slips)
             size = ufl.sqrt(ufl.inner(facet.burgers_tensor, facet.burgers_tensor))
             self._fill.append(Stage(self._facets, [_columns(A.gauss, [size])]).compiled())
 
@@ -65,12 +63,10 @@ class Reports:
         found |= {name: part.copy() for name, part in self._columns.items()}
         turns = found.pop("lattice_turn").reshape(-1, 3, 3) / self._volumes[:, None, None]
         if body.model.is_finite:
-            self._stretches = np.sqrt(
-                1 + np.linalg.eigvalsh(turns + turns.mT + turns.mT @ turns)[:, 0].clip(-1)
-            )
-        return found | {
-            "lattice_rotation": _rotation_vectors(turns, body.model.is_finite) * self._volumes[:, None]
-        }
+            least = np.linalg.eigvalsh(turns + turns.mT + turns.mT @ turns)[:, 0]
+            self._stretches = np.sqrt(1 + least.clip(-1))
+        found["lattice_rotation"] = _rotation_vectors(turns, body.model.is_finite) * self._volumes[:, None]
+        return found
 
     def weakest_cell(self) -> tuple[float, str]:
         """Collective. The least stretch of a lattice as of the last `of_cells`, and its place."""

@@ -75,9 +75,8 @@ class Linearised:
             tests, directions = (inputs, outputs) if is_transposed else (outputs, inputs)
             for points, part in stage.parts:
                 if arrays_in(density := part(result)) & varied.keys():
-                    kernels.append(
-                        points.kernel(variation(density, varied), tests, directions if moving else (), moving)
-                    )
+                    change = variation(density, varied)
+                    kernels.append(points.kernel(change, tests, directions if moving else (), moving))
             self._stages.append((stage, kernels))
             changes[stage.output] = result
 

@@ -49,11 +49,8 @@ class State:
         self.facet_dissipation = np.zeros(len(subdomain.facets))
         self.dissipated: dict[str, float] = {}
         self.time, self.peak_energy = 0.0, 0.0
-        self._counts = counts = {
-            "node": len(unknowns.solved_slips),
-            "cell": len(subdomain.cells),
-            "facet": len(subdomain.facets),
-        }
+        self._counts = {"node": len(unknowns.solved_slips), "cell": len(subdomain.cells)}
+        self._counts["facet"] = len(subdomain.facets)
         layouts: dict[str, tuple[str, bool, int]] = {}
         hidden = set()
         for variable, n_systems in declared:
@@ -65,23 +62,18 @@ class State:
                     f"material: two laws declare {variable.name} differently; rename one of them"
                 )
             layouts[variable.name] = place, is_scalar, max(width, initial.size)
-        self.variables = {
-            name: Stored(
-                place,
-                is_scalar,
-                Array(rows := np.zeros((counts[place], width))),
-                Array(rows.copy()),
-                name not in hidden,
-            )
-            for name, (place, is_scalar, width) in layouts.items()
-        }
+        self.variables: dict[str, Stored] = {}
+        for name, (place, is_scalar, width) in layouts.items():
+            self.declare(name, place, width, is_scalar=is_scalar, is_shown=name not in hidden)
         self._nodes, self._sums = unknowns.solved_slips.index_map(), dict[int, la.Vector]()
 
-    def declare(self, name: str, place: str, width: int) -> Stored:
-        """One more of the kinematics' own, which starts from zero."""
-        arrays = np.zeros((2, self._counts[place], width))
+    def declare(
+        self, name: str, place: str, width: int, *, is_scalar: bool = False, is_shown: bool = False
+    ) -> Stored:
+        """It starts from zero. Those of the kinematics are not shown."""
+        before, after = np.zeros((2, self._counts[place], width))
         return self.variables.setdefault(
-            name, Stored(place, False, Array(arrays[0]), Array(arrays[1]), False)
+            name, Stored(place, is_scalar, Array(before), Array(after), is_shown)
         )
 
     def values_on(self, place: str) -> dict[str, Floats]:

@@ -34,11 +34,8 @@ class Gmres:
         # Pages that are never written take no memory.
         forces, moves = np.empty((2, RESTART + 1, b.getLocalSize()))
         while not reason:
-            force = (
-                b.array_r - applied(matrix.mult, x.array_r)
-                if count or ksp.getInitialGuessNonzero()
-                else b.array_r
-            )
+            is_at_zero = not (count or ksp.getInitialGuessNonzero())
+            force = b.array_r if is_at_zero else b.array_r - applied(matrix.mult, x.array_r)
             hessenberg, sizes, weights = np.zeros((RESTART + 1, RESTART)), np.zeros(RESTART + 1), np.zeros(0)
             for k in range(RESTART + 1):
                 move = applied(ksp.pc.apply, force)
@@ -53,11 +50,8 @@ class Gmres:
                 else:
                     sizes[0], target = size, target if count else max(ksp.rtol * size, ksp.atol)
                 ksp.monitor(count, norm)
-                reason = (
-                    Reason.CONVERGED_RTOL
-                    if norm <= target or not size
-                    else Reason.DIVERGED_MAX_IT * (count >= ksp.max_it)
-                )
+                is_done = norm <= target or not size
+                reason = Reason.CONVERGED_RTOL if is_done else Reason.DIVERGED_MAX_IT * (count >= ksp.max_it)
                 if reason or k == RESTART:
                     break
                 forces[k], moves[k], count = force / size, move / size, count + 1

@@ -27,9 +27,7 @@ class Approximations:
         self._potential, self._unknowns, self._comm = potential, potential.unknowns, potential.comm
         self.n_displacements = self._unknowns.n_owned_displacements
         self.slips = SlipMatrices(potential)
-        self._elastic = [
-            (field, i) for i in potential.integrals if (field := i.field_of("motions")) is not None
-        ]
+        self._elastic = [(field, i) for i in potential.integrals if (field := i.field_of("motions"))]
 
     @property
     def is_quick_to_invert(self) -> bool:
@@ -58,9 +56,8 @@ class Approximations:
         if not isinstance(self._unknowns, PlainCellUnknowns):
             return None
         model = self._potential.model
-        F = np.eye(self._unknowns.dimension) + model.is_finite * self._unknowns.mean_gradient(
-            self._potential.x.total.values
-        )
+        H = self._unknowns.mean_gradient(self._potential.x.total.values)
+        F = np.eye(len(H)) + model.is_finite * H
         inverse = FourierInverse(self._unknowns, model, self._potential.fixed, F)
         return inverse, self._inverted(self._unknowns, inverse.mean_stiffness)
 
@@ -68,9 +65,8 @@ class Approximations:
         """The displacement block, with the rigid-body motions as its near null space."""
         unknowns, nodes = self._unknowns, self._unknowns.displacement_nodes
         numbers = np.zeros(len(unknowns.global_numbers), dtype=np.int64)
-        numbers[unknowns.displacement_dofs] = unknowns.dimension * nodes.global_numbers[:, None] + np.arange(
-            unknowns.dimension
-        )
+        size = unknowns.dimension
+        numbers[unknowns.displacement_dofs] = size * nodes.global_numbers[:, None] + np.arange(size)
         with together(self._comm):
             for _, integral in self._elastic:
                 integral.linearise()
@@ -104,15 +100,10 @@ class Approximations:
 
     def whole_tangent(self) -> PETSc.Mat:
         with together(self._comm):
-            parts = [
-                matrix_of(i, fields_of(i))
-                for i in self._potential.integrals
-                if i.directions and len(i.points.rows)
-            ]
+            acting = [i for i in self._potential.integrals if i.directions and len(i.points.rows)]
+            parts = [matrix_of(integral, fields_of(integral)) for integral in acting]
         unknowns = self._unknowns
-        return self._assemble(
-            parts, unknowns.as_sum_of_numbered, unknowns.global_numbers, unknowns.n_owned, 1
-        )
+        return self._assemble(parts, unknowns.as_sum_of_numbered, unknowns.global_numbers, unknowns.n_owned)
 
     def _assemble(
         self,
@@ -120,7 +111,7 @@ class Approximations:
         pick: Callable[[Integers], sparse.csr_array],
         numbers: Integers,
         n_owned: int,
-        block: int,
+        block: int = 1,
     ) -> PETSc.Mat:
         """Sums matrices on patches as Pᵀ K P, where P picks each patch dof from the free unknowns.
 

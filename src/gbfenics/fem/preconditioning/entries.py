@@ -31,10 +31,8 @@ def add_responses(
     direction, nowhere, instead = np.zeros(2 * longest), np.zeros(longest), {}
     for symbol in (*integral.directions, *product.writes):
         assert symbol.field.places is not None
-        instead[symbol] = (
-            direction if symbol in integral.directions else nowhere,
-            np.zeros_like(symbol.field.places),
-        )
+        values = direction if symbol in integral.directions else nowhere
+        instead[symbol] = values, np.zeros_like(symbol.field.places)
         if symbol in integral.directions and symbol.field.places is source.places:
             instead[symbol][1][:, *at] = longest
     targets = [symbol for symbol in product.writes if symbol.field.places is target.places]
@@ -55,9 +53,7 @@ def matrix_of(integral: Integral, fields: list[Field]) -> Placed:
         [_block(integral, a, rows, b, columns) for b, (_, columns) in zip(fields, numbered, strict=True)]
         for a, (_, rows) in zip(fields, numbered, strict=True)
     ]
-    places = [
-        (firsts[:, None] + np.arange(f.run)).ravel() for f, (firsts, _) in zip(fields, numbered, strict=True)
-    ]
+    places = [(at[:, None] + np.arange(f.run)).ravel() for f, (at, _) in zip(fields, numbered, strict=True)]
     whole = blocks[0][0] if len(fields) == 1 else sparse.block_array(blocks, format="csr")
     return whole, np.concatenate(places)
 

@@ -43,9 +43,7 @@ class SlipMatrices:
         self._potential = potential
         parts = [(i, field) for i in potential.integrals if (field := i.field_of("slips")) is not None]
         self._gradients = [part for part in parts if reads_slip_gradient(part[0].terms[0])]
-        coupled = [
-            part for part in parts if part not in self._gradients and part[0].product.couples_components
-        ]
+        coupled = [p for p in parts if p not in self._gradients and p[0].product.couples_components]
         self._diagonals = [part for part in parts if part not in (*self._gradients, *coupled)]
         steady = [(i, field) for i, field in coupled if i.is_steady or i.field_of("motions") is not None]
         self._varying = [part for part in coupled if part not in steady]
@@ -56,9 +54,8 @@ class SlipMatrices:
         self._gradient: GradientStiffness | None = None
         is_steep = any(integral.terms[0].norms for integral, _ in self._gradients)
         is_coupled = any(integral.product.couples_components for integral, _ in self._gradients)
-        self.systems = (
-            SystemMatrices(potential.unknowns, self._gradients) if is_steep and not is_coupled else None
-        )
+        has_matrix = is_steep and not is_coupled
+        self.systems = SystemMatrices(potential.unknowns, self._gradients) if has_matrix else None
 
     def _diagonal(self, parts: Parts) -> Floats:
         unknowns = self._potential.unknowns
@@ -76,6 +73,5 @@ class SlipMatrices:
         if self._gradient is None or not all(integral.is_steady for integral in integrals):
             self._gradient = GradientStiffness(self._potential, integrals, self._diagonal(self._gradients))
         tiles = self._tiles.of(self._varying, self._steady_tiles)
-        return self._tiles.blocks(
-            tiles, self._diagonal(self._diagonals) + self._gradient.diagonal
-        ), self._gradient
+        diagonal = self._diagonal(self._diagonals) + self._gradient.diagonal
+        return self._tiles.blocks(tiles, diagonal), self._gradient

@@ -26,10 +26,8 @@ class SystemMatrices:
         # The last pair takes what is not wanted.
         pairs = np.unique(np.concatenate([np.arange(count) * (count + 1), [count**2], *map(np.ravel, keys)]))
         self._places = [np.searchsorted(pairs, part) * self._width for part in keys]
-        rows, columns = (
-            np.add.outer(n * self._width, np.arange(self._width)).ravel()
-            for n in np.divmod(pairs[:-1], count or 1)
-        )
+        systems, nodes = np.arange(self._width), np.divmod(pairs[:-1], count or 1)
+        rows, columns = (np.add.outer(node * self._width, systems).ravel() for node in nodes)
         self._pattern = sparse.csr_array((np.arange(len(rows)), (rows, columns)), (count * self._width,) * 2)
         self._diagonal = np.flatnonzero(rows == columns)
 
@@ -37,15 +35,8 @@ class SystemMatrices:
         values = np.zeros(self._pattern.nnz + self._width)
         for (integral, slips), places in zip(self._parts, self._places, strict=True):
             for node in range(places.shape[1]):
-                add_responses(
-                    integral,
-                    slips,
-                    (node,),
-                    slips,
-                    as_places(places[:, node]),
-                    [(np.ones(slips.run), values)],
-                )
+                outs = [(np.ones(slips.run), values)]
+                add_responses(integral, slips, (node,), slips, as_places(places[:, node]), outs)
         values[self._diagonal] = diagonal
-        return sparse.csr_array(
-            (values[self._pattern.data], self._pattern.indices, self._pattern.indptr), self._pattern.shape
-        )
+        pattern = self._pattern
+        return sparse.csr_array((values[pattern.data], pattern.indices, pattern.indptr), pattern.shape)

@@ -47,12 +47,9 @@ class VertexTiles:
             tiles[:n_owned] = start
         for integral, slips in integrals:
             for node, side in np.ndindex(integral.points.nodes.shape[1:]):
-                outs = (
-                    (unit, tiles.reshape(-1)[k * self._size :]) for k, unit in enumerate(np.eye(slips.run))
-                )
-                add_responses(
-                    integral, slips, (node, side), slips, self._places_of(integral, node, side), outs
-                )
+                outs = ((unit, tiles.ravel()[k * self._size :]) for k, unit in enumerate(np.eye(slips.run)))
+                places = self._places_of(integral, node, side)
+                add_responses(integral, slips, (node, side), slips, places, outs)
         if self._comm.size > 1:
             vector = la.vector(self._index_map, size)
             vector.array[:] = tiles[:-1].ravel()
@@ -80,8 +77,7 @@ class VertexTiles:
             stack = np.zeros((n_nodes // n_grains, n_grains, size, n_grains, size))
             stack[vertex, row, :, (self._columns[chosen] - first) % n_grains, :] = tiles[chosen]
             stack = stack.reshape(len(stack), n_grains * size, n_grains * size)
-            np.einsum("vii->vi", stack)[:] += diagonal[first * size : (first + n_nodes) * size].reshape(
-                len(stack), -1
-            )
+            own = diagonal[first * size : (first + n_nodes) * size]
+            np.einsum("vii->vi", stack)[:] += own.reshape(len(stack), -1)
             stacks.append(stack)
         return stacks

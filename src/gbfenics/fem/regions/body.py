@@ -34,28 +34,20 @@ class Body:
         self.x.temperature.array.values[:] = model.temperature_at(0)
         self.cell_means = Array(np.zeros((len(unknowns.subdomain.cells), 22 if model.is_finite else 12)))
         with together(unknowns.subdomain.comm):
-            self.phases = [
-                (FiniteGrains if model.is_finite else Grains)(unknowns, model, k, self.state, self.x)
-                for k in range(len(model.materials))
-            ]
+            kind = FiniteGrains if model.is_finite else Grains
+            self.phases = [kind(unknowns, model, k, self.state, self.x) for k in range(len(model.materials))]
             self.boundaries = Boundaries(unknowns, model, self.state, self.x) if has_boundaries else None
             self.faces = Faces(unknowns, loads, self.x)
         for number, (V, material) in enumerate(zip(self.phases, model.materials, strict=True), 1):
             V.declare_state(number, material)
-        self.moving = {
-            self.x.total,
-            self.x.increment,
-            self.x.anchor,
-            self.x.temperature.array,
-            self.x.heating.array,
-        }
-        self.moving |= {
-            array for stored in self.state.variables.values() for array in (stored.before, stored.after)
-        }
+        x = self.x
+        self.moving = {x.total, x.increment, x.anchor, x.temperature.array, x.heating.array}
+        for stored in self.state.variables.values():
+            self.moving |= {stored.before, stored.after}
         self.node_volumes = Array(np.zeros((len(unknowns.solved_slips), 1)))
         for phase in self.phases:
             self.node_volumes.values[phase.nodes.rows] = phase.nodes.volumes
         self.state.add_up("node", self.node_volumes.values)
         self.volume = unknowns.subdomain.comm.allreduce(
-            sum(float(V.means.volumes.sum()) for V in self.phases)
+            float(sum(V.means.volumes.sum() for V in self.phases))
         )

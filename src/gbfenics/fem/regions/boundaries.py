@@ -50,7 +50,7 @@ class Boundaries:
         self._subdomain = subdomain = unknowns.subdomain
         self._unknowns, self._model, self._state, self._x = unknowns, model, state, x
         self.corner_nodes = unknowns.slip_nodes_of(
-            subdomain.facets[:, :, None], subdomain.facet_grains[:, None, :]
+            subdomain.facets[..., None], subdomain.facet_grains[:, None]
         )
         self.normals, shares = subdomain.facet_normals(), np.ones((len(subdomain.facets), 1))
         if model.smooth_normals is not None:
@@ -59,11 +59,8 @@ class Boundaries:
             shares[:, 0] = np.maximum(np.abs(np.vecdot(smooth, self.normals)), LEAST_AREA_SHARE)
             self.normals = smooth
         self._systems = model.oriented_systems(np.arange(model.microstructure.n_grains))
-        self._present = [
-            state.declare(name, "node", 9)
-            for name in ("lattice_turn", "deformation")
-            if model.is_finite and not model.is_plain_cell
-        ]
+        kept = ("lattice_turn", "deformation") if model.is_finite and not model.is_plain_cell else ()
+        self._present = [state.declare(name, "node", 9) for name in kept]
         self.misorientations_deg = model.misorientations_deg(subdomain.boundaries)
 
         shapes = Shapes(FACET_TYPES[model.microstructure.cell_type], subdomain.coordinates(subdomain.facets))
@@ -71,10 +68,8 @@ class Boundaries:
         self.means = self._points(areas.sum(axis=1, keepdims=True), facets, self.corner_nodes, shapes.means())
         self.gauss = self.dissipating = self._points(areas, facets, self.corner_nodes, shapes.values())
         if model.dissipation_quadrature == "nodal":
-            areas, corners = (
-                (shares * shapes.corner_areas).reshape(-1, 1),
-                self.corner_nodes.reshape(-1, 1, 2),
-            )
+            areas = (shares * shapes.corner_areas).reshape(-1, 1)
+            corners = self.corner_nodes.reshape(-1, 1, 2)
             self.dissipating = self._points(areas, facets.repeat(subdomain.facets.shape[1]), corners, None)
 
     def _points(
@@ -90,10 +85,8 @@ class Boundaries:
         a, b = map(self._model.oriented_systems, self._subdomain.facet_grains.T)
         if not self._present:
             return a, b, self.normals
-        turns, F = (
-            np.eye(3) + v.before.values[self.corner_nodes].mean(axis=1).reshape(-1, 2, 3, 3)
-            for v in self._present
-        )
+        means = (stored.before.values[self.corner_nodes].mean(axis=1) for stored in self._present)
+        turns, F = (np.eye(3) + mean.reshape(-1, 2, 3, 3) for mean in means)
         turns = turns @ (3 * np.eye(3) - turns.mT @ turns) / 2
         a, b = (SlipSystems(*(rows @ turns[:, k].mT for rows in side)) for k, side in enumerate((a, b)))
         normals = np.linalg.solve(F.mean(axis=1).mT, self.normals[:, :, None])[:, :, 0]
@@ -102,19 +95,15 @@ class Boundaries:
     def _on_both_sides(self, points: FacetPoints, stored: Stored) -> list[Expr]:
         """I + a tensor that the nodes have kept from the start of the step."""
         flat = points.at_nodes(stored.before, (9,))
-        return [
-            ufl.Identity(3) + ufl.as_matrix([[flat[9 * k + 3 * i + j] for j in range(3)] for i in range(3)])
-            for k in (0, 1)
-        ]
+        sides = ([[flat[9 * k + 3 * i + j] for j in range(3)] for i in range(3)] for k in (0, 1))
+        return [ufl.Identity(3) + ufl.as_matrix(side) for side in sides]
 
     def _area_vector(self, points: FacetPoints) -> Expr:
         """The normal, times the present area over the first."""
         normal = looked_up(Array(self.normals), points.rows)
-        return (
-            ufl.cofac(sum(self._on_both_sides(points, self._present[1])) / 2) * normal
-            if self._present
-            else normal
-        )
+        if not self._present:
+            return normal
+        return ufl.cofac(sum(self._on_both_sides(points, self._present[1])) / 2) * normal
 
     def stretch(self, points: FacetPoints) -> Expr:
         return ufl.sqrt(ufl.dot(area := self._area_vector(points), area)) if self._present else 1
@@ -134,10 +123,8 @@ class Boundaries:
         n_slips, facets, increments = self._unknowns.n_slips, points.rows, points.slip(self._x.increment)
 
         def side(number: int) -> BoundarySide:
-            slip, increment = (
-                ufl.as_vector([both[number * n_slips + k] for k in range(n_slips)])
-                for both in (slips, increments)
-            )
+            own = range(number * n_slips, (number + 1) * n_slips)
+            slip, increment = (ufl.as_vector([both[k] for k in own]) for both in (slips, increments))
             grains = self._subdomain.facet_grains[facets, number]
             vectors = [looked_up(Array(table), grains) for table in self._systems]
             if self._present:
@@ -148,10 +135,8 @@ class Boundaries:
         tables = {name: looked_up(values.array(table), facets) for name, table in self._tables(law).items()}
         before, after = {}, {}
         for variable in declared_by([law]):
-            stored, seen = (
-                self._state.variables[variable.name],
-                points.by_row(variable.initial_values(n_slips).shape),
-            )
+            stored = self._state.variables[variable.name]
+            seen = points.by_row(variable.initial_values(n_slips).shape)
             before[variable.name], after[variable.name] = seen.of(stored.before), seen.of(stored.after)
         normal = self._area_vector(points) / self.stretch(points)
         angle = looked_up(Array(self.misorientations_deg), self._subdomain.facet_tags[facets])

@@ -57,11 +57,8 @@ def exponential(L: Expr) -> Expr:
     """
     square = L * L
     p, q = ufl.tr(square) / 2, ufl.det(L)
-    series = (
-        q / 6 * (1 + p / 20) * I
-        + (1 + p / 6 + q / 24 + p * p / 120) * L
-        + (1 / 2 + p / 24 + q / 120) * square
-    )
+    series = q / 6 * (1 + p / 20) * I + (1 + p / 6 + q / 24 + p * p / 120) * L
+    series += (1 / 2 + p / 24 + q / 120) * square
     swelling = ufl.tr(series) + (ufl.tr(series) ** 2 - ufl.inner(series, series.T)) / 2 + ufl.det(series)
     return series - swelling / 3 * (I + series)
 
@@ -109,11 +106,8 @@ class FiniteGrains(Grains):
             return point
         step, gradient = self.of_increments(points, point, self._x.increment), point.slip_gradient
         if points.gradients is not None:
-            name, owner = (
-                ("gradients", points)
-                if ("gradients", points) in self._kept
-                else ("mean_gradient", self.means)
-            )
+            is_kept = ("gradients", points) in self._kept
+            name, owner = ("gradients", points) if is_kept else ("mean_gradient", self.means)
             gradient = self._before(name, owner, points) + step.slip_gradient
         undoing = exponential(-step.plastic_distortion)
         inverse, H = _composed(self._plastic_inverse(points), undoing), points.displacement_gradient
@@ -127,11 +121,9 @@ class FiniteGrains(Grains):
 
     def of_increments(self, points: GrainPoints, point: MaterialPoint, increments: Expr) -> MaterialPoint:
         step = super().of_increments(points, point, increments)
-        return (
-            step
-            if points.gradients is None
-            else replace(step, slip_gradient=step.slip_gradient * self.pull_back(points))
-        )
+        if points.gradients is None:
+            return step
+        return replace(step, slip_gradient=step.slip_gradient * self.pull_back(points))
 
     def pull_back(self, points: GrainPoints) -> Expr:
         """Fp⁻¹ at the start of the step, which keeps the defect energy convex."""
@@ -140,20 +132,15 @@ class FiniteGrains(Grains):
     def _plastic_modes(self, point: DeformedPoint) -> list[Expr]:
         """Those of Fp⁻¹, which follow from the product Fp_n⁻¹ exp(−L)."""
         before = self._before("plastic_modes", self.elastic, self.elastic)
-        flows = (
-            replace(point, slip=self.elastic.slip(self._x.increment, k)).plastic_distortion
-            for k in range(1, self._modes.count)
-        )
-        return [
-            before[k, :, :] * (I + point.undoing) - (I + point.plastic_inverse) * L
-            for k, L in enumerate(flows)
-        ]
+        slips = (self.elastic.slip(self._x.increment, k) for k in range(1, self._modes.count))
+        flows = (replace(point, slip=slip).plastic_distortion for slip in slips)
+        undoing, inverse = I + point.undoing, I + point.plastic_inverse
+        return [before[k, :, :] * undoing - inverse * L for k, L in enumerate(flows)]
 
     def bending_strains(self, point: MaterialPoint, stiffness: Floats, values: Values) -> list[Expr]:
         assert isinstance(point, DeformedPoint)
-        return [
-            strain for strain, _ in self._bending(point, values.constant(stiffness / point.shear_modulus))
-        ]
+        C = values.constant(stiffness / point.shear_modulus)
+        return [strain for strain, _ in self._bending(point, C)]
 
     def _bending(self, point: DeformedPoint, C: Expr) -> Iterator[tuple[Expr, Expr]]:
         """sym(Feᵀ Fe_k), where Fe_k = (F_k + a ⊗ n) Fp⁻¹ + F (Fp⁻¹)_k is a mode of Fe; and the relief a.
@@ -161,9 +148,7 @@ class FiniteGrains(Grains):
         The relief grows as large as the slips. So it is kept, and the step's first Fp finds its change.
         """
         points = self.elastic
-        F, Fe, P = (
-            I + H for H in (points.displacement_gradient, point.lattice_gradient, point.plastic_inverse)
-        )
+        F, Fe, P = I + points.displacement_gradient, I + point.lattice_gradient, I + point.plastic_inverse
         for k, P_k in enumerate(self._plastic_modes(point) if self._modes.count > 1 else ()):
             F_k = points.distortion(self._x.total, k + 1)
             if not self._normals:
@@ -171,9 +156,8 @@ class FiniteGrains(Grains):
                 continue
             a, n = self._before("reliefs", points, points)[k, :], self._normals[k]
             strain = to_voigt(Fe.T * ((F_k + ufl.outer(a, n)) * P + F * P_k))
-            free = ufl.as_tensor(
-                [to_voigt(ufl.outer(I[i, :], self.pull_back(points).T * n)) for i in range(3)]
-            )
+            across = self.pull_back(points).T * n
+            free = ufl.as_tensor([to_voigt(ufl.outer(I[i, :], across)) for i in range(3)])
             change = -ufl.inv(free * C * free.T) * (free * (C * strain))
             yield strain + free.T * change, a + Fe * change
 
@@ -199,11 +183,8 @@ class FiniteGrains(Grains):
                 (turns, turn),
                 (self._state.variables["deformation"], self.means.displacement_gradient),
             ):
-                yield (
-                    stored,
-                    self.means,
-                    ufl.as_vector([self.means.in_sample_axes(tensor)[at] for at in np.ndindex(3, 3)]),
-                )
+                turned = self.means.in_sample_axes(tensor)
+                yield stored, self.means, ufl.as_vector([turned[at] for at in np.ndindex(3, 3)])
 
     def lattice_turn(self, point: MaterialPoint) -> Expr:
         assert isinstance(point, DeformedPoint)

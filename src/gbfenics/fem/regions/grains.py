@@ -37,10 +37,8 @@ class Grains:
         self._model, self._unknowns, self._state, self._x = model, unknowns, state, x
         self.cells = np.flatnonzero(model.grain_materials[subdomain.cell_grains] == index)
         self._numbers, self._grains = subdomain.cells[self.cells], subdomain.cell_grains[self.cells]
-        self._n_slips, self._turns = (
-            model.materials[index].lattice.n_systems,
-            model.orientations[self._grains],
-        )
+        self._n_slips = model.materials[index].lattice.n_systems
+        self._turns = model.orientations[self._grains]
         corners = mesh.cells[self._numbers]
         positions = subdomain.coordinates(corners)
         self.shapes = shapes = Shapes(mesh.cell_type, (positions - positions[:, :1]) @ self._turns)
@@ -53,9 +51,8 @@ class Grains:
         volumes, degree = shapes.volumes.sum(axis=1, keepdims=True), unknowns.degree
         means = None if model.is_plain_cell else shapes.means()
         mean_gradients = self._gradients(shapes, degree, is_mean=True)
-        self.means = self._points(
-            volumes, means, mean_gradients, self._gradients(shapes, 1, is_mean=True, is_mapped=True)
-        )
+        mapped = self._gradients(shapes, 1, is_mean=True, is_mapped=True)
+        self.means = self._points(volumes, means, mean_gradients, mapped)
         self.gauss = self._gauss_points(
             shapes if shapes.is_simplex else replace(shapes, exactness=2 * degree)
         )
@@ -97,9 +94,8 @@ class Grains:
 
         def mapped(cells: slice) -> Floats:
             turns = self._turns[cells]
-            return (turns.mT @ self._model.gradient_maps_of(self._numbers[cells]) @ turns)[:, None] @ plain(
-                cells
-            )
+            maps = turns.mT @ self._model.gradient_maps_of(self._numbers[cells]) @ turns
+            return maps[:, None] @ plain(cells)
 
         n_points, _, n_nodes = shapes.table(degree).shape
         shape = len(self.cells), 1 if is_mean else n_points, 3, n_nodes
@@ -128,10 +124,8 @@ class Grains:
         if self._model.is_plain_cell:
             return self.means
         shapes = self.shapes if shapes.exactness == self.shapes.exactness else shapes
-        motions, slips = (
-            self._gradients(shapes, self._unknowns.degree),
-            self._gradients(shapes, 1, is_mapped=True),
-        )
+        motions = self._gradients(shapes, self._unknowns.degree)
+        slips = self._gradients(shapes, 1, is_mapped=True)
         return replace(self._points(shapes.volumes, shapes.values(), motions, slips), shapes=shapes)
 
     def _nodal_points(self, shares: Floats) -> GrainPoints:
@@ -149,9 +143,8 @@ class Grains:
 
     @cached_property
     def dissipating(self) -> GrainPoints:
-        return (
-            self.nodes if self._model.dissipation_quadrature == "nodal" else self._gauss_points(self.shapes)
-        )
+        is_nodal = self._model.dissipation_quadrature == "nodal"
+        return self.nodes if is_nodal else self._gauss_points(self.shapes)
 
     def point(self, points: GrainPoints, material: Material, values: Values) -> MaterialPoint:
         """What a law is given there. Nodes have no strain, no slip gradient and no variables of cells."""
@@ -199,9 +192,8 @@ class Grains:
         return replace(point, slip=points.slip(increments), slip_gradient=gradient)
 
     def _mode_strain(self, point: MaterialPoint, distortion: Expr, mode: int) -> Expr:
-        return to_voigt(
-            distortion - replace(point, slip=self.elastic.slip(self._x.total, mode)).plastic_distortion
-        )
+        slip = self.elastic.slip(self._x.total, mode)
+        return to_voigt(distortion - replace(point, slip=slip).plastic_distortion)
 
     def bending_strains(self, point: MaterialPoint, stiffness: Floats, values: Values) -> list[Expr]:
         """In a quadrilateral or hexahedron, an enhanced strain frees each of stress across its n."""
@@ -210,9 +202,8 @@ class Grains:
         if not self._normals:
             return strains
         reliefs = looked_up(values.array(self._modes.reliefs(stiffness)), np.arange(len(self.cells)))
-        return [
-            e + to_voigt(ufl.outer(reliefs[k, :, :] * e, self._normals[k])) for k, e in enumerate(strains)
-        ]
+        pairs = enumerate(zip(strains, self._normals, strict=True))
+        return [e + to_voigt(ufl.outer(reliefs[k, :, :] * e, n)) for k, (e, n) in pairs]
 
     @cached_property
     def _normals(self) -> list[Expr]:
@@ -239,9 +230,8 @@ class Grains:
         places, spread = as_places(self.corner_nodes * nodal.values.shape[1]), self._corner_spread
         slopes = self._field(places, self._n_slips, self.means.gradients.weights).of(nodal)
         rows = [self.pull_back(self.means) * headings[k, :] for k in range(self._n_slips)]
-        return ufl.as_vector(
-            [ufl.dot(q, slopes[:, k]) / ufl.sqrt(ufl.dot(q, spread * q) + 1e-60) for k, q in enumerate(rows)]
-        )
+        lengths = [ufl.sqrt(ufl.dot(q, spread * q) + 1e-60) for q in rows]
+        return ufl.as_vector([ufl.dot(q, slopes[:, k]) / lengths[k] for k, q in enumerate(rows)])
 
     @cached_property
     def _corner_spread(self) -> Expr:

@@ -79,10 +79,8 @@ class StrainModes:
         """From a bending mode's strain to the a for which sym(a ⊗ n) cancels its stress across n."""
         strains = np.zeros((*self.normals.shape, 6))
         for component, (i, j) in enumerate([(0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1)]):
-            strains[..., i, component], strains[..., j, component] = (
-                self.normals[..., j],
-                self.normals[..., i],
-            )
+            strains[..., i, component] = self.normals[..., j]
+            strains[..., j, component] = self.normals[..., i]
         tractions = strains @ (stiffness / stiffness.max())
         return -np.linalg.solve(tractions @ strains.mT, tractions)
 
@@ -119,9 +117,8 @@ class StrainModes:
             return weights[:, None]
         if self.shapes.is_simplex:
             # These hold all the rest of a quadratic simplex's strain. In a layer none is along the wall.
-            changes = np.sqrt(np.where(in_layers, ACROSS_LAYER, 1) / n_points)[:, None, None] * helmert(
-                n_points
-            )
+            shares = np.where(in_layers, ACROSS_LAYER, 1) / n_points
+            changes = np.sqrt(shares)[:, None, None] * helmert(n_points)
         else:
             offsets = self.shapes.rule[0].T - (weights @ self.shapes.rule[0])[:, :, None]
             changes = weights[:, None] * offsets

@@ -18,9 +18,8 @@ class PlainCellUnknowns(PeriodicUnknowns):
     ) -> None:
         super().__init__(subdomain, displacement_degree, n_slips, is_finite=is_finite)
         self._voxels = self.solved_slips.find(subdomain.cells)
-        corners = self.slip_nodes_of(
-            subdomain.microstructure.cells[subdomain.cells], subdomain.cell_grains[:, None]
-        )
+        vertices = subdomain.microstructure.cells[subdomain.cells]
+        corners = self.slip_nodes_of(vertices, subdomain.cell_grains[:, None])
         voxels, shape = self._voxels.repeat(corners.shape[1]), (len(self.slip_nodes), len(self._voxels))
         self._around = sparse.csr_array((np.ones(len(voxels)), (corners.ravel(), voxels)), shape)
         self._node_map = self.slip_nodes.index_map()
@@ -28,7 +27,7 @@ class PlainCellUnknowns(PeriodicUnknowns):
     def _number_solved_slips(self) -> tuple[Numbering, Integers]:
         subdomain = self.subdomain
         voxels = Numbering(
-            subdomain.comm, subdomain.cells, lambda keys: np.full(len(keys), subdomain.comm.rank)
+            subdomain.comm, subdomain.cells, lambda keys: np.full_like(keys, subdomain.comm.rank)
         )
         return voxels, subdomain.cell_grains[np.argsort(subdomain.cells)]
 

@@ -39,9 +39,8 @@ class Subdomain:
         self._facet_shifts = np.zeros((len(sides), 3))
         if microstructure.periodicity:
             sides = np.append(sides, self._add_seams(corners))
-        self.facet_grains = np.searchsorted(
-            microstructure.grain_ids, microstructure.cell_grains[self.facet_cells]
-        )
+        sides_grains = microstructure.cell_grains[self.facet_cells]
+        self.facet_grains = np.searchsorted(microstructure.grain_ids, sides_grains)
         self.facets = microstructure.cells[self.facet_cells[:, :1], corners[sides]]
         self.facet_sides = self.facet_cells[:, 0] * len(corners) + sides
 
@@ -64,9 +63,8 @@ class Subdomain:
     def _find_vertex_owners(self, topology: meshing.Topology, known_cells: Integers) -> None:
         index_map = topology.index_map(0)
         vertices = np.empty(index_map.size_local + index_map.num_ghosts, dtype=np.int64)
-        vertices[topology.connectivity(topology.dim, 0).array] = self.microstructure.cells[
-            known_cells
-        ].ravel()
+        corners = self.microstructure.cells[known_cells]
+        vertices[topology.connectivity(topology.dim, 0).array] = corners.ravel()
         owners = np.concatenate([np.full(index_map.size_local, topology.comm.rank), index_map.owners])
         order = np.argsort(vertices)
         self._vertices, self._owners = vertices[order], owners[order]
@@ -99,9 +97,8 @@ class Subdomain:
 
 
 def _distribute(microstructure: Microstructure, comm: MPI.Comm) -> meshing.Mesh:
-    cells, points = (
-        np.array_split(a, comm.size)[comm.rank] for a in (microstructure.cells, microstructure.points)
-    )
+    cells = np.array_split(microstructure.cells, comm.size)[comm.rank]
+    points = np.array_split(microstructure.points, comm.size)[comm.rank]
     element = basix.ufl.element("P", microstructure.cell_type, 1, shape=(microstructure.dimension,))
     # Without ghosts, a boundary that lies along a partition cut would pass for an outer face.
     ghosts = meshing.GhostMode.shared_facet

@@ -14,9 +14,8 @@ from gbfenics.kernels.symbols import symbols_in
 
 def reads_slip_gradient(term: Term) -> bool:
     points = term.points
-    return isinstance(points, GrainPoints) and any(
-        s.field is points.gradients for s in symbols_in(term.density)
-    )
+    fields = [symbol.field for symbol in symbols_in(term.density)]
+    return isinstance(points, GrainPoints) and points.gradients in fields
 
 
 def _is_textbook(term: Term, body: Body) -> bool:
@@ -28,9 +27,8 @@ def integrals_of(body: Body, terms: Sequence[Term]) -> list[Integral]:
     """Those of slip gradients stay apart from the rest, since the preconditioner applies them alone."""
     groups = defaultdict(list)
     for term in terms:
-        groups[
-            term if term.norms else (term.points, reads_slip_gradient(term), _is_textbook(term, body))
-        ].append(term)
+        kind = term.points, reads_slip_gradient(term), _is_textbook(term, body)
+        groups[term if term.norms else kind].append(term)
     return [
         NormIntegral(group[0], body.x, body.moving)
         if group[0].norms
@@ -42,13 +40,6 @@ def integrals_of(body: Body, terms: Sequence[Term]) -> list[Integral]:
 def plain_forms(body: Body, integrals: Sequence[Integral]) -> list[PlainForm]:
     """They give the gradient of the terms whose integrals leave it out."""
     terms = [term for integral in integrals for term in integral.terms if _is_textbook(term, body)]
-    return [
-        PlainForm(
-            sum(term.density for term in terms if term.points is V.gauss),
-            V.gauss,
-            body.unknowns.degree,
-            body.x,
-        )
-        for V in body.phases
-        if terms and len(V.cells)
-    ]
+    energies = {V: sum(term.density for term in terms if term.points is V.gauss) for V in body.phases}
+    with_cells = [V for V in body.phases if terms and len(V.cells)]
+    return [PlainForm(energies[V], V.gauss, body.unknowns.degree, body.x) for V in with_cells]

@@ -76,11 +76,9 @@ class Integral:
 
     def work(self) -> Floats:
         """What each dissipation takes in each cell, in the present step."""
-        return (
-            np.zeros((len(self.points.rows), len(self.terms)))
-            if self._work is None
-            else self._tabulated(self._work)
-        )
+        if self._work is None:
+            return np.zeros((len(self.points.rows), len(self.terms)))
+        return self._tabulated(self._work)
 
     def _tabulated(self, kernel: Kernel) -> Floats:
         self._table.values[:] = 0

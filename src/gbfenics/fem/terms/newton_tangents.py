@@ -97,11 +97,9 @@ class NewtonTangents:
         least = np.sqrt(_dot(miss[far], miss[far])) / (self._strain * ratio) + 1e-12 * across
         along = np.divide(rise, run, out=across.copy(), where=run != 0).clip(least, across)
         slope = point.tangent()
-        parts = (
-            [along * ratio]
-            if len(slope) == 1
-            else [across * ratio, (along - across) * ratio * direction, direction]
-        )
+        parts = [along * ratio]
+        if len(slope) > 1:
+            parts = [across * ratio, (along - across) * ratio * direction, direction]
         for whole, part in zip(slope, parts, strict=True):
             whole[far] = part
         return slope

@@ -40,9 +40,8 @@ class NormIntegral(Integral):
         columns = [slopes, [ufl.diff(slope, a) for slope, a in zip(slopes, norms.sizes, strict=True)]]
         if self._uses_total:
             shared = ufl.diff(term.density, norms.total)
-            columns.append(
-                [2 * ufl.diff(slope, norms.total) + ufl.diff(shared, norms.total) for slope in slopes]
-            )
+            curvature = ufl.diff(shared, norms.total)
+            columns.append([2 * ufl.diff(slope, norms.total) + curvature for slope in slopes])
             columns[0] = [slope + shared for slope in slopes]
         weighted = [[self.points.volume * entry for entry in column] for column in columns]
         columns = [[norms.smoothing], [*chain(*norms.measures)], *weighted]
@@ -66,14 +65,8 @@ class NormIntegral(Integral):
                     [sum(ufl.dot(v[k, :], m[k]) for k in members) for v in (p, q)] for m in (changes, tests)
                 )
                 action += (p_in * q_out + q_in * p_out) / 2
-        return Kernel(
-            action,
-            len(self.points.rows),
-            self.points.volumes.shape[1],
-            [x.force],
-            [x.direction],
-            self._moving,
-        )
+        n_cells, n_points = self.points.volumes.shape
+        return Kernel(action, n_cells, n_points, [x.force], [x.direction], self._moving)
 
     @property
     def is_quadratic(self) -> bool:

@@ -37,9 +37,8 @@ class PlainForm:
         self._inputs: list[tuple[fem.Function, Array, Integers]] = []
 
         fields = points.motions, points.slips
-        element = basix.ufl.mixed_element(
-            [self._lagrange(d, f.run) for d, f in zip((degree, 1), fields, strict=True)]
-        )
+        parts = [self._lagrange(degree, points.motions.run), self._lagrange(1, points.slips.run)]
+        element = basix.ufl.mixed_element(parts)
         places = np.hstack([_all_places(field.of(x.total)) for field in fields])
         unknowns = {array: self._function(element, array, places) for array in (x.total, x.increment)}
         self._places, replacements = self._inputs[0][2], {}
@@ -51,9 +50,8 @@ class PlainForm:
             else:
                 replacements[symbol] = self._given(symbol)
         rule = dict(zip(("quadrature_points", "quadrature_weights"), points.shapes.rule, strict=True))
-        energy = ufl.replace(density, replacements) * ufl.dx(
-            self._mesh, metadata={"quadrature_rule": "custom", **rule}
-        )
+        dx = ufl.dx(self._mesh, metadata={"quadrature_rule": "custom", **rule})
+        energy = ufl.replace(density, replacements) * dx
         test = ufl.TestFunction(unknowns[x.total].function_space)
         self._residual = _compiled(ufl.derivative(energy, [*unknowns.values()], [test, test]))
 
@@ -82,11 +80,8 @@ class PlainForm:
             )
         else:
             element = self._lagrange(1, field.run)
-        places = (
-            np.tile(np.arange(field.run), (len(self._points.rows), 1))
-            if field.places is None
-            else _all_places(symbol)
-        )
+        everywhere = np.tile(np.arange(field.run), (len(self._points.rows), 1))
+        places = everywhere if field.places is None else _all_places(symbol)
         flat = self._function(element, symbol.array, places)
         entries = np.empty(field.run, dtype=object)
         for k in range(field.run):
