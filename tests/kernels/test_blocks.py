@@ -14,7 +14,8 @@ def stack(size, count=5):
 
 
 def inverses(blocks, free):
-    factors, found = BlockFactors(blocks.copy(), free), np.empty((blocks.shape[1], *free.shape))
+    factors = BlockFactors(blocks - 0.25 * np.eye(free.shape[1]), np.full(free.size, 0.25), free)
+    found = np.empty((blocks.shape[1], *free.shape))
     for unit, out in zip(np.eye(blocks.shape[1]), found, strict=True):
         factors.solve(np.tile(unit, len(blocks)), out)
     return found.swapaxes(0, 1)
@@ -41,4 +42,4 @@ def test_a_block_that_is_not_finite_is_refused():
     blocks = stack(3)
     blocks[4, 1, 1] = np.nan
     with pytest.raises(np.linalg.LinAlgError):
-        BlockFactors(blocks, np.ones((5, 3), dtype=bool))
+        inverses(blocks, np.ones((5, 3), dtype=bool))

@@ -2,7 +2,8 @@
    ends in the reciprocal of its pivot. */
 
 /* A row that is not free becomes that of the identity. Marks each matrix that is not positive definite. */
-void prepare(int64_t count, int64_t n, const double *blocks, const uint8_t *is_free, V *factor, uint8_t *failed) {
+void prepare(int64_t count, int64_t n, const double *blocks, const double *diagonal, const uint8_t *is_free,
+             V *factor, uint8_t *failed) {
   for (int64_t first = 0; first < count; first += 4, factor += n * (n + 1) / 2) {
     V *row = factor;
     for (int i = 0; i < n; row += ++i) {
@@ -10,6 +11,7 @@ void prepare(int64_t count, int64_t n, const double *blocks, const uint8_t *is_f
         const int64_t k = first + lane < count ? first + lane : first;
         const double *given = blocks + (k * n + i) * n;
         for (int j = 0; j <= i; j++) row[j][lane] = is_free[k * n + i] & is_free[k * n + j] ? given[j] : i == j;
+        row[i][lane] += is_free[k * n + i] ? diagonal[k * n + i] : 0;
       }
       V pivot = row[i] * all(1 + 1e-14);
       const V *above = factor;

@@ -21,19 +21,21 @@ class BlockFactors:
     A negative curvature counts with its size, so that a preconditioner stays positive.
     """
 
-    def __init__(self, blocks: Floats, free: Flags) -> None:
+    def __init__(self, blocks: Floats, diagonal: Floats, free: Flags) -> None:
+        """Of the blocks, with `diagonal` added to theirs."""
         self._shape = count, size = blocks.shape[:2]
         self.size, self._factors = count * size, aligned((count + LANES) * size * (size + 1) // 2)
-        blocks, free = np.ascontiguousarray(blocks), np.ascontiguousarray(free).reshape(count, size)
-        if (failed := self._factor(blocks, free)).any():
+        diagonal, free = diagonal.reshape(count, size), free.reshape(count, size)
+        if (failed := self._factor(blocks, diagonal, free)).any():
+            blocks = blocks + diagonal[:, :, None] * np.eye(size)
             blocks[failed] = _positive(blocks[failed], free[failed])
-            if self._factor(blocks, free).any():
+            if self._factor(blocks, np.zeros(free.shape), free).any():
                 raise np.linalg.LinAlgError("a block is not finite")
 
-    def _factor(self, blocks: Floats, free: Flags) -> Flags:
-        failed = np.zeros(len(blocks), dtype=bool)
-        _library().prepare(*self._shape, *(a.ctypes.data for a in (blocks, free, self._factors, failed)))
-        return failed
+    def _factor(self, *given: Floats | Flags) -> Flags:
+        arrays = *map(np.ascontiguousarray, given), self._factors, np.zeros(self._shape[0], dtype=bool)
+        _library().prepare(*self._shape, *(array.ctypes.data for array in arrays))
+        return arrays[-1]
 
     def solve(self, given: Floats, out: Floats, scale: float = 1.0) -> None:
         assert all(a.flags.c_contiguous and a.size == self.size for a in (given, out))
@@ -51,7 +53,7 @@ def _positive(blocks: Floats, free: Flags) -> Floats:
 @cache
 def _library() -> ctypes.CDLL:
     library, counts = ctypes.CDLL(str(JOB.finished() / "kernel.so")), [ctypes.c_int64] * 2
-    library.prepare.argtypes = [*counts, *[ctypes.c_void_p] * 4]
+    library.prepare.argtypes = [*counts, *[ctypes.c_void_p] * 5]
     library.run.argtypes = [*counts, *[ctypes.c_void_p] * 3, ctypes.c_double]
     library.prepare.restype = library.run.restype = None
     return library

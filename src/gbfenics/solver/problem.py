@@ -59,8 +59,10 @@ class SlipMatrices(Protocol):
     def systems(self) -> SystemMatrices | None:
         """The stiffness of the gradients as a matrix, if it varies by decades from place to place."""
 
-    def update(self) -> tuple[list[Floats], Operator]:
-        """Stacks of dense blocks that cover the slips in order, and the stiffness of their gradients."""
+    def update(self) -> tuple[list[Floats], Floats, Operator]:
+        """Stacks of dense blocks that cover the slips in order; a diagonal that adds to them; and the
+        stiffness of their gradients.
+        """
 
 
 class Matrices(Protocol):

@@ -44,12 +44,13 @@ class SlipBlock:
 
     def update(self) -> None:
         self._stacks, start = [], 0
-        stacks, self._gradient = self._matrices.slips.update()
-        diagonal = np.concatenate([np.empty(0), *(np.einsum("vii->vi", blocks).ravel() for blocks in stacks)])
+        stacks, added, self._gradient = self._matrices.slips.update()
+        diagonal = added.copy()
         with together(self._comm):
             for blocks in stacks:
-                free = self._free[start : (start := start + len(blocks) * blocks.shape[1])]
-                self._stacks.append(BlockFactors(blocks, free))
+                part = slice(start, start := start + len(blocks) * blocks.shape[1])
+                self._stacks.append(BlockFactors(blocks, added[part], self._free[part]))
+                diagonal[part] += np.einsum("vii->vi", blocks).ravel()
         if (systems := self._matrices.slips.systems) is not None:
             with together(self._comm):
                 self._factor(systems.with_diagonal(diagonal), completely=systems.has_soft_modes)

@@ -43,9 +43,11 @@ def test_the_elastic_matrix_is_its_displacement_block(linearised):
 
 def test_the_vertex_blocks_are_on_its_diagonal(linearised):
     _, matrices, whole = linearised
-    blocks = [block for stack in matrices.slips.update()[0] for block in stack]
+    matrices.slips.update()  # Nothing of an earlier one may stay.
+    stacks, diagonal, _ = matrices.slips.update()
+    blocks = [block for stack in stacks for block in stack]
     mask, slips = linalg.block_diag(*map(np.ones_like, blocks)), slice(matrices.n_displacements, None)
-    assert difference(linalg.block_diag(*blocks), whole[slips, slips] * mask) < 1e-12
+    assert difference(linalg.block_diag(*blocks) + np.diag(diagonal), whole[slips, slips] * mask) < 1e-12
 
 
 def test_fourier_transforms_invert_a_uniform_plain_cell():

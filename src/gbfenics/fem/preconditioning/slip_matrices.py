@@ -8,12 +8,9 @@ from gbfenics.arrays import Floats
 from gbfenics.fem.discrete_potential import Potential
 from gbfenics.fem.preconditioning.entries import add_diagonal
 from gbfenics.fem.preconditioning.system_matrices import SystemMatrices
-from gbfenics.fem.preconditioning.vertex_tiles import VertexTiles
+from gbfenics.fem.preconditioning.vertex_tiles import Parts, VertexTiles
 from gbfenics.fem.terms.grouping import reads_slip_gradient
 from gbfenics.fem.terms.integral import Integral
-from gbfenics.kernels.symbols import Field
-
-type Parts = list[tuple[Integral, Field]]
 
 
 class GradientStiffness:
@@ -46,11 +43,9 @@ class SlipMatrices:
         coupled = [p for p in parts if p not in self._gradients and p[0].product.couples_components]
         self._diagonals = [part for part in parts if part not in (*self._gradients, *coupled)]
         steady = [(i, field) for i, field in coupled if i.is_steady or i.field_of("motions") is not None]
-        self._varying = [part for part in coupled if part not in steady]
-        self._tiles = VertexTiles(potential.unknowns, [integral for integral, _ in coupled])
         for integral, _ in steady:
             integral.linearise()
-        self._steady_tiles = self._tiles.of(steady)
+        self._tiles = VertexTiles(potential.unknowns, steady, [p for p in coupled if p not in steady])
         self._gradient: GradientStiffness | None = None
         is_steep = any(integral.terms[0].norms for integral, _ in self._gradients)
         is_coupled = any(integral.product.couples_components for integral, _ in self._gradients)
@@ -65,13 +60,9 @@ class SlipMatrices:
         self._potential.state.add_up("node", diagonal[:-1])
         return np.abs(diagonal[: unknowns.solved_slips.n_owned]).ravel()
 
-    def update(self) -> tuple[list[Floats], GradientStiffness]:
-        """After `linearise`: stacks of dense blocks that cover the owned slips in order, one block for each
-        vertex; and the stiffness of gradients, of which the blocks hold the diagonal.
-        """
+    def update(self) -> tuple[list[Floats], Floats, GradientStiffness]:
+        """After `linearise`. The diagonal includes that of the gradients' stiffness."""
         integrals = [integral for integral, _ in self._gradients]
         if self._gradient is None or not all(integral.is_steady for integral in integrals):
             self._gradient = GradientStiffness(self._potential, integrals, self._diagonal(self._gradients))
-        tiles = self._tiles.of(self._varying, self._steady_tiles)
-        diagonal = self._diagonal(self._diagonals) + self._gradient.diagonal
-        return self._tiles.blocks(tiles, diagonal), self._gradient
+        return self._tiles.blocks(), self._diagonal(self._diagonals) + self._gradient.diagonal, self._gradient
