@@ -2,11 +2,13 @@
 
 import numpy as np
 from dolfinx import la
+from scipy import sparse
 
 from gbfenics.arrays import Flags, Floats, Integers
 from gbfenics.errors import located
 from gbfenics.fem.model import Model
 from gbfenics.fem.spaces.periodic import PeriodicUnknowns
+from gbfenics.fem.spaces.stretching import BendingUnknowns
 from gbfenics.fem.spaces.unknowns import Unknowns
 from gbfenics.laws.boundary import MicroHard
 from gbfenics.loading.conditions import Condition, Means, held_in
@@ -14,6 +16,7 @@ from gbfenics.loading.handover import Handover
 from gbfenics.loading.placed import Placed
 from gbfenics.loading.resolved import Conditions
 from gbfenics.loading.surface import cell_volume, nodal_integrals, part_in
+from gbfenics.loading.turning import Arc, Turn
 from gbfenics.microstructure.faces import FACET_TYPES, Face
 from gbfenics.parallel import together
 
@@ -32,6 +35,8 @@ class Loading:
         with together(unknowns.subdomain.comm), located("load."):
             self._displacements = [self.on_nodes(placed) for placed in conditions.displacements]
             self._tractions = [self.nodal_forces(placed, placed.region) for placed in conditions.tractions]
+        self._turns = [turn for turn in self._load.displacements if isinstance(turn, Turn)]
+        self.turn_frames(0.0)
         self._always_fixed = self._fixed_slips(conditions, model)
         self._mean_strains: list[tuple[Means, int, float]] = []
         self._mean_stresses: list[tuple[Means, int, float]] = []
@@ -50,6 +55,27 @@ class Loading:
         loose = [dofs for condition, dofs in self._holds if len(set(held_in(condition))) > 1]
         places = [*(dofs.ravel() for dofs, _ in self._tractions), *loose]
         self.switches, self.forced = bool(loose), np.unique(np.concatenate(places)) if places else None
+        if isinstance(unknowns, BendingUnknowns) and (arc := self._turns[0].arc) and arc.spinless_face:
+            unknowns.spin = self._spin_of(arc, conditions.named(arc.spinless_face))
+
+    def _spin_of(self, arc: Arc, face: Face) -> Floats:
+        """An anisotropic beam tends to roll, and a pin would bear that torque on a single node."""
+        unknowns, mesh = self._unknowns, self._unknowns.subdomain.microstructure
+        spin, (dofs, points) = np.zeros((2, len(self.fixed))), unknowns.displaced_points()
+        spin[0, dofs], (mine, _) = arc.spin(points), part_in(mesh, face, unknowns.subdomain.cells)
+        places = unknowns.displacement_dofs_of(mine.facets, self._facet_type).mT
+        np.add.at(spin[1], places, nodal_integrals(mesh, mine, arc.spin, unknowns.degree))
+        spin[1] /= unknowns.subdomain.comm.allreduce(spin[0] @ spin[1])
+        return spin
+
+    def turn_frames(self, time: float) -> None:
+        if isinstance(unknowns := self._unknowns, BendingUnknowns) and (bend := self._turns[0]).arc:
+            _, points = unknowns.displaced_points()
+            frames, unknowns.shifts = bend.arc.at(points, bend.angle * float(self._load.factor(bend, time)))
+            nodes, size = np.arange(len(points) + 1), points.size
+            blocks = sparse.bsr_array((frames, nodes[:-1], nodes), shape=(size, size))
+            numbered = sparse.eye_array(len(unknowns.global_numbers))
+            unknowns.frames = sparse.block_diag([numbered, blocks], "csr")
 
     def _control_means(self, unknowns: PeriodicUnknowns, model: Model) -> None:
         """A mean stress does the work V Σ : Ē, in which a shear counts twice."""

@@ -18,6 +18,41 @@ from gbfenics.loading.surface import centroid
 from gbfenics.microstructure.faces import find_face
 from gbfenics.microstructure.polycrystal import Microstructure
 
+# An end counts as flat if its height along the axis is below this share of its width.
+FLAT = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Arc:
+    """At finite strain, a bent beam's displacements are measured from a circular arc, in frames along it.
+
+    That is a change of variables and no constraint. The upper end's frame has the normal of its plane.
+
+    Attributes:
+        foot, length: The centroid of the lower end, and the height of the upper one above it.
+        spinless_face: The lower end, unless other conditions stop the beam from rolling about its axis.
+    """
+
+    axis: int
+    about: int
+    foot: Floats
+    length: float
+    spinless_face: str | None
+
+    def at(self, points: Floats, angle: float) -> tuple[Floats, Floats]:
+        """The frame of each point, and the displacement that takes it to the arc."""
+        size, offsets = len(self.foot), points - self.foot
+        skew, along = np.cross(np.eye(3), np.eye(3)[self.about])[:size, :size], np.eye(size)[self.axis]
+        heights = offsets[:, [self.axis]].clip(0, self.length)
+        turns = angle * heights / self.length
+        changes = np.sin(turns)[..., None] * skew + 2 * np.sin(turns / 2)[..., None] ** 2 * (skew @ skew)
+        sinc, of_half = np.sinc(turns / np.pi), np.sinc(turns / (2 * np.pi))
+        centres = heights * ((sinc - 1) * along + np.sin(turns / 2) * of_half * (skew @ along))
+        return np.eye(size) + changes, centres + np.matvec(changes, offsets - heights * along)
+
+    def spin(self, points: Floats) -> Floats:
+        return np.cross(np.eye(3)[self.axis], points - self.foot)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Turn(Displacement):
@@ -26,14 +61,18 @@ class Turn(Displacement):
     Attributes:
         is_exact: The turn is rigid however large it is.
         slides: The axis along which the whole face is free to move, if any.
+        arc: If there is one, its frames make the turn, and the face stands still in them.
     """
 
     about: int
     angle: float
     is_exact: bool = False
     slides: int | None = None
+    arc: Arc | None = None
 
     def moved(self, values: Floats, factor: float) -> Floats:
+        if self.arc:
+            return np.zeros_like(values)
         if not (self.is_exact and self.angle):
             return values * factor
         # The values are θ e × r, and e × (e × r) points to the axis.
@@ -91,9 +130,32 @@ class TurningLoad(Load):
         else:
             fixed = [hold(held, self.axis), *pins(microstructure, held, lateral)]
             motion["slides"] = AXES.index(self.axis)
+            motion["arc"] = self._arc(microstructure) if self.kinematics == "finite" else None
         return self._with_conditions(
             [*fixed, Turn(turned, about=about, angle=angle, history=history, **motion)], []
         )
+
+    def _arc(self, microstructure: Microstructure) -> Arc:
+        held, turned, length = grips_of(microstructure, self.axis, self.faces)
+        axis, about = AXES.index(self.axis), AXES.index(self.about)
+        for name in (held, turned):
+            extent = np.ptp(microstructure.points[find_face(microstructure, name).vertices], axis=0)
+            if extent[axis] > FLAT * extent.max():
+                raise InputError(
+                    f"faces: {name!r} is not a plane normal to {self.axis}, which bending at finite strain "
+                    'needs; name another face, or give kinematics = "small"'
+                )
+        if self.tractions:
+            raise InputError("traction: bending at finite strain takes none; remove it")
+        for number, given in enumerate(self.displacements, 1):
+            if held not in given.faces and (turning := given.components.keys() - {about}):
+                raise InputError(
+                    f"displacement[{number}].{AXES[min(turning)]}: the beam swings that way, so at finite "
+                    f"strain it can be held only on {held!r}; move it there, or remove it"
+                )
+        may_roll = microstructure.dimension == 3 and not self.displacements
+        foot = centroid(microstructure, find_face(microstructure, held))
+        return Arc(axis, about, foot, length, held if may_roll else None)
 
 
 def torsion(

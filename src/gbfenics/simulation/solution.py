@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from gbfenics.fem.discrete_potential import Potential, unknowns_of
 from gbfenics.fem.model import Model
-from gbfenics.fem.spaces.stretching import StretchingUnknowns
+from gbfenics.fem.spaces.stretching import BendingUnknowns, StretchingUnknowns
 from gbfenics.fem.spaces.subdomain import Subdomain
 from gbfenics.fem.spaces.unknowns import Unknowns
 from gbfenics.loading.applied import Loading
@@ -28,8 +28,9 @@ from gbfenics.stopwatch import STOPWATCH
 def _unknowns(model: Model, conditions: Conditions, comm: MPI.Comm) -> Unknowns:
     for turn in conditions.load.displacements:
         if isinstance(turn, Turn) and turn.slides is not None:
+            kind = BendingUnknowns if turn.arc else StretchingUnknowns
             subdomain = Subdomain(model.microstructure, comm)
-            return StretchingUnknowns(subdomain, model.displacement_degree, model.n_slips, turn.slides)
+            return kind(subdomain, model.displacement_degree, model.n_slips, turn.slides)
     return unknowns_of(model, comm)
 
 

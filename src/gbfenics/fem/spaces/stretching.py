@@ -1,7 +1,9 @@
 """The unknowns of a beam whose ends are held plane, and whose length is free."""
 
 import numpy as np
+from scipy import sparse
 
+from gbfenics.arrays import Floats, Integers
 from gbfenics.fem.spaces.periodic import PeriodicUnknowns
 from gbfenics.fem.spaces.subdomain import Subdomain
 
@@ -18,3 +20,37 @@ class StretchingUnknowns(PeriodicUnknowns):
         self.length = float(np.ptp(subdomain.microstructure.bounding_box[:, axis]))
         self.mean_strain_dofs, self.spare_dofs = np.split(self.spare_dofs, [1])
         self.unit_gradients = np.diag(np.eye(self.dimension)[axis])[None] / self.length
+
+
+class BendingUnknowns(StretchingUnknowns):
+    """At finite strain u = a + R (Ē x + P ũ). The load sets a and R at each node, and P takes out a spin."""
+
+    frames: sparse.csr_array
+    shifts: Floats
+    spin: Floats | None = None  # A motion, and this rank's share of the weights that measure it.
+
+    def _ends_of_mesh_nodes(self) -> Integers:
+        return np.column_stack(self._vertices_of((keys := self.displacement_nodes.keys)[keys >= 0]))
+
+    def _projected(self, array: Floats, row: int) -> Floats:
+        if self.spin is None:
+            return array
+        return array - self.spin[row] * self.subdomain.comm.allreduce(self.spin[1 - row] @ array)
+
+    def complete(self, array: Floats) -> None:
+        super().complete(array)
+        array[:] = self.frames @ self._projected(array, 0)
+
+    def fold(self, forces: Floats) -> None:
+        forces[:] = self._projected(self.frames.T @ forces, 1)
+        super().fold(forces)
+
+    def place(self, totals: Floats) -> None:
+        self.complete(totals)
+        totals[self._whole] += self.shifts
+
+    def fluctuations_at(self, places: Integers) -> sparse.csr_array:
+        return self.frames[places] @ super().fluctuations_at(np.arange(self._length_of_array))
+
+    def mean_displacements(self, places: Integers) -> Floats:
+        return self.frames[places] @ super().mean_displacements(np.arange(self._length_of_array))

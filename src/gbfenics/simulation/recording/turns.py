@@ -134,7 +134,13 @@ class Turns:
             moment, gross = self._potential.comm.allreduce(np.array([moments, np.abs(moments)]).sum(axis=1))
             moment[np.abs(moment) <= ROUND_OFF * gross.max()] = 0
             found += [float(vector[k]) for vector in (turn, moment) for k in self._axes]
-        return dict(zip(self.names, found, strict=True)) | self.prescribed(time)
+        columns = dict(zip(self.names, found, strict=True))
+        for turn in self._given:
+            if turn.arc and (lower := turn.arc.spinless_face):
+                # What stops it from rolling is no reaction at a node, and is known from the balance.
+                torque = f"_moment_{AXES[turn.arc.axis]}"
+                columns[lower + torque] = 0.0 - columns[turn.faces[0] + torque]
+        return columns | self.prescribed(time)
 
     def weights(self, column: str) -> Weighted:
         """The gradient of a column in the state that was last measured."""
@@ -145,12 +151,10 @@ class Turns:
             slopes = self._slopes(section) @ along / section.size
             np.add.at(totals, section.dofs, section.weights[:, 1:] @ slopes[:dimension].T)
             return Weighted(totals=totals)
-        arms = np.zeros(len(totals))
-        arms[forces.dofs] = np.cross(along, self._levers(section))[:, :dimension]
+        arms = np.cross(along, self._levers(section))[:, :dimension]
         if self._is_finite:
             pulls = np.cross(self._last_forces[name], along)[:, :dimension]
             totals[forces.dofs] = pulls
             net = self._potential.comm.allreduce(pulls.sum(axis=0))
             np.add.at(totals, section.dofs, -section.weights[:, :1] * net)
-        shares = sum(forces.shares(name, k) for k in range(dimension))
-        return Weighted(totals=totals, reactions=shares * arms[: len(self._potential.reactions)])
+        return Weighted(totals=totals, reactions=forces.on_reactions(name, arms))
