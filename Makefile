@@ -27,8 +27,7 @@ docs: install
 
 # Renews the pictures and numbers that the notebooks hold.
 tutorial: install
-	$(BIN)/jupyter nbconvert --execute --inplace --ExecutePreprocessor.coalesce_streams=True \
-		--ExecutePreprocessor.record_timing=False docs/tutorial/*.ipynb
+	$(BIN)/jupyter nbconvert --execute --inplace --ExecutePreprocessor.record_timing=False docs/tutorial/*.ipynb
 
 demo: install
 	$(LAUNCH) $(BIN)/gbfenics run demos/paper_polycrystal.toml --output out/demo --overwrite
