@@ -115,6 +115,7 @@ class Potential:
         self.step, x = step, self.x
         x.duration.array.values[:], x.smoothing.array.values[:] = step.duration, step.smoothing
         self.body.faces.move_to(step.end)
+        self.loading.turn_frames(step.end)
         temperature, model = self.model.temperature_at(step.end), self.model
         has_changed = temperature != x.temperature.array.values[0]
         x.temperature.array.values[:] = temperature
@@ -157,6 +158,7 @@ class Potential:
             x.increment.values[self._fixed_places] = self._prescribed
             x.vectors["increment"].scatter_forward()
             np.add(self.state.totals, x.increment.values, out=x.total.values)
+            self.unknowns.place(x.total.values)
 
     def _evaluate(self) -> tuple[Floats, Floats]:
         """J, the sum of its terms' sizes and the stored energy; and the gradient. One pass gives all."""

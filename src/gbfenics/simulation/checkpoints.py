@@ -207,6 +207,7 @@ class Checkpoints:
         on_facets = self._comm.allreduce(float(state.facet_dissipation.sum()))
         state.dissipated = {"boundary_dissipation": on_facets} | record["dissipated"]
         self._potential.set_step(replace(self._potential.step, end=state.time))
+        self._potential.unknowns.place(state.totals)
         self._potential.rest()
         corners = [corner for row in history for corner in row.pop("corners", [])]
         changes = [change for row in history for change in row.pop("sensitivities", [])]

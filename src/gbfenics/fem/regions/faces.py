@@ -26,6 +26,9 @@ class Loads(Protocol):
     def enter(self, time: float) -> bool:
         """Makes the stage of this time the present one, and says whether `fixed` has changed on any rank."""
 
+    def turn_frames(self, time: float) -> None:
+        """Those in which the displacements of a bent beam are measured."""
+
     def prescribed(self, time: float) -> Floats:
         """A local array with the value of every fixed entry."""
 

@@ -39,8 +39,7 @@ class PeriodicUnknowns(Unknowns):
         if not is_finite:
             self.unit_gradients = (self.unit_gradients + self.unit_gradients.mT) / 2
 
-        ends = self._node_ends(mesh.cells[subdomain.cells], mesh.cell_type)
-        self._mesh_keys = np.unique(ends @ [self._n_vertices, 1])
+        self._mesh_keys = np.unique(self._ends_of_mesh_nodes() @ [self._n_vertices, 1])
         ends = np.column_stack(np.divmod(self._mesh_keys, self._n_vertices))
         self._fluctuations = super()._displacements_between(ends)
         self._points = mesh.points[ends].mean(axis=1)
@@ -48,6 +47,10 @@ class PeriodicUnknowns(Unknowns):
         self._whole = len(self.global_numbers) + np.arange(self._points.size).reshape(self._points.shape)
         self._length_of_array = len(self.global_numbers) + self._whole.size
         self._whole_part = slice(len(self.global_numbers), self._length_of_array)
+
+    def _ends_of_mesh_nodes(self) -> Integers:
+        mesh = self.subdomain.microstructure
+        return self._node_ends(mesh.cells[self.subdomain.cells], mesh.cell_type)
 
     def _number_displacements(self, keys: Integers) -> Numbering:
         return super()._number_displacements(np.append(MEAN_STRAIN_KEYS, keys))

@@ -104,6 +104,12 @@ class Unknowns:
     def complete(self, array: Floats) -> None:
         """Fills the entries of a local array that follow from its numbered ones. Here there are none."""
 
+    def fold(self, forces: Floats) -> None:
+        """The transpose of `complete`."""
+
+    def place(self, totals: Floats) -> None:
+        """Collective. Where nodes have frames that turn with the load, renews what `complete` fills."""
+
     def solved_nodes_of(self, cells: Integers, corner_nodes: Integers) -> Integers:
         """For some of this rank's cells, the nodes whose slips are unknowns."""
         return corner_nodes

@@ -200,6 +200,7 @@ class Adjoint:
         x = self._potential.x
         self._pull_back(-self._potential.spread(owned_multiplier))
         self._totals[:], self._reactions = self._potential.x.total.change.values, 0.0
+        self._potential.unknowns.fold(self._totals)  # The step before may have other frames.
         for name, stored in self._potential.state.variables.items():
             self._variables[name][:] = stored.before.change.values
         if self._resistances is not None:

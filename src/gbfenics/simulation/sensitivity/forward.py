@@ -31,6 +31,7 @@ def carry_forward(
     tangents.follow_temperature()
     end, n_owned, caught = potential.step.end, potential.n_owned, handover.caught
     for number, (change, standing) in enumerate(zip(tangents.changes, standings, strict=True)):
+        potential.unknowns.complete(change.totals)  # Its frames may have turned.
         increment = change.rates[:n_owned] * potential.step.duration * goes_on * ~potential.fixed
         prescribed = handover.faded(standing.totals, caught, end)
         prescribed[caught] -= change.totals[caught]
