@@ -16,6 +16,8 @@ from gbfenics.errors import InputError
 # GCC and Clang both take these. None of them changes the meaning of nan or inf.
 FLAGS = ["-O2", "-g0", "-w", "-ffp-contract=fast", "-fno-math-errno", "-fno-trapping-math"]
 FLAGS += ["-march=native"] * (platform.machine() == "x86_64")
+# A long kernel is straight arithmetic, which runs as fast this way and compiles in half the time.
+LONG_BYTES, LONG_FLAGS = 50_000, ["-O1", "-fexpensive-optimizations"]
 
 
 def compiler_command() -> str:
@@ -59,7 +61,8 @@ def require_compiler() -> None:
 
 
 def compile_library(source: Path, library: Path) -> None:
-    if (done := _run(*FLAGS, "-shared", "-fPIC", str(source), "-o", str(library), "-lm")).returncode:
+    flags = FLAGS + LONG_FLAGS * (source.stat().st_size > LONG_BYTES)
+    if (done := _run(*flags, "-shared", "-fPIC", str(source), "-o", str(library), "-lm")).returncode:
         lines = done.stderr.splitlines() or ["no message"]
         raise failure(next((line for line in lines if "error" in line), lines[-1]), library.parents[1])
 
