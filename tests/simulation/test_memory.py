@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+import gbfenics as gb
 from gbfenics.simulation import memory
 
 V1, V2 = "memory/batch/job_5/memory.limit_in_bytes", "batch/job_5/memory.max"
@@ -33,3 +34,11 @@ def test_the_ranks_share_the_limit_of_their_control_group(monkeypatch, groups, l
         patch.setattr(Path, "read_text", read_text)
         available = memory._available(2)
     assert available == 3e6
+
+
+def test_a_plain_cell_is_not_refused_with_the_memory_that_it_was_seen_to_take(monkeypatch):
+    monkeypatch.setattr(memory, "_available", lambda n_ranks: 490e6)
+    case = Path(__file__).parents[2] / "benchmarks/periodic_metal.toml"
+    assert gb.load_case(case, {"mesh.cells": 28})._solved_on()[0].is_plain_cell
+    with pytest.raises(gb.InputError, match="of memory for each rank"):
+        gb.load_case(case, {"mesh.cells": 40})

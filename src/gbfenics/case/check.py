@@ -18,7 +18,7 @@ from gbfenics.simulation.sensitivity.request import Request, as_keys, requested
 from gbfenics.simulation.simulation import Simulation
 
 # A run's peak over that of its rehearsal, and over the lower bound. Neither counts the libraries.
-OVER_REHEARSAL, OVER_LEAST = 1.15, 1.5
+OVER_REHEARSAL, OVER_LEAST = 1.15, 1.3
 # On several ranks each also holds its neighbours' nodes, and buffers of so many bytes.
 OVERLAP, BUFFERS = 1.2, 40e6
 

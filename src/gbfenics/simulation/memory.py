@@ -57,6 +57,12 @@ def least_footprint(model: Model, linear_solver: str) -> tuple[float, Footprint]
     microstructure = model.microstructure
     vertices, dimension = len(microstructure.points), microstructure.dimension
     displacements = vertices * dimension * (1 if model.displacement_degree == 1 else 0.7 * 2**dimension)
+    mesh = microstructure.cells.nbytes + microstructure.points.nbytes
+    if model.is_plain_cell and linear_solver != "direct":
+        # Each voxel has slips of its own, and the displacements have no matrix.
+        slips = len(microstructure.cells) * model.n_slips
+        divided = (PER_SLIP + PER_BLOCK_ENTRY * model.n_slips) * slips
+        return displacements + slips, Footprint(PER_RANK + 3 * mesh, divided)
     sharing = _grains_at_vertices(microstructure)
     slips = int(sharing.sum()) * model.n_slips
     shared = (
@@ -70,7 +76,6 @@ def least_footprint(model: Model, linear_solver: str) -> tuple[float, Footprint]
         shared += (
             PER_FACTOR_ENTRY * per_vertex**2 * (8 * vertices ** (4 / 3) if dimension == 3 else 30 * vertices)
         )
-    mesh = microstructure.cells.nbytes + microstructure.points.nbytes
     return displacements + slips, Footprint(PER_RANK + 3 * mesh, shared)
 
 

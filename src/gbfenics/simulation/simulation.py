@@ -26,6 +26,7 @@ from gbfenics.laws.material import Material
 from gbfenics.laws.parameters import Laws
 from gbfenics.laws.validation import require_fitting, require_sound_laws
 from gbfenics.loading.described import MAX_STEPS, Load
+from gbfenics.loading.periodic import PeriodicLoad
 from gbfenics.loading.resolved import Conditions
 from gbfenics.microstructure.polycrystal import Microstructure
 from gbfenics.microstructure.readers.shared.earlier import as_read_before
@@ -83,7 +84,8 @@ class Simulation:
         with together(self._comm):
             self._units = None if units is None else Units.stated(units).as_table()
             self._take(microstructure, material, grain_boundary, load)
-        require_memory(self._model, self._solver.linear_solver, self._comm)
+        leanest = replace(self._model, is_plain_cell=isinstance(load, PeriodicLoad))
+        require_memory(leanest, self._solver.linear_solver, self._comm)
         with together(self._comm), located("load."):
             specimen = load.specimen(microstructure)
         if len(specimen.cells) < len(microstructure.cells):
