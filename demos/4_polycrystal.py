@@ -17,6 +17,7 @@
 # sum has six components at most, against 24 slips, so no resistance can stop them all.
 #
 # Units are N, µm and s. Set the environment variable `GBFENICS_QUICK=1` for a coarse mesh and fewer runs.
+# With `GBFENICS_FINITE=1` the same pull goes on to 20 µm, at finite strain.
 
 # %%
 import os
@@ -30,17 +31,23 @@ from mpi4py import MPI
 import gbfenics as gb
 
 QUICK = os.environ.get("GBFENICS_QUICK") == "1"
+FINITE = os.environ.get("GBFENICS_FINITE") == "1"
 resistances = [0.1, 1e10] if QUICK else [1e-4, 0.1, 1, 10, 1e10]
 # A notebook has no __file__, and starts in its own folder.
 case = Path(globals().get("__file__", ".")).parent / "paper_polycrystal.toml"
 
+out, changes = "out/polycrystal", {"output": {"fields_every": 10, "checkpoint_every": 0}}
+if QUICK or FINITE:
+    changes["mesh.cells_per_grain"] = 2
+if FINITE:
+    out += "_finite"
+    changes |= {"load.kinematics": "finite", "load.strain": 0.2, "load.duration": 4, "load.steps": 8}
+    changes["solver"] = {}  # The default element and its layers need far fewer cells than the paper's.
+
 
 def solve(**law):
-    changes = {"grain_boundary": law, "output": {"fields_every": 10, "checkpoint_every": 0}}
-    if QUICK:
-        changes["mesh.cells_per_grain"] = 2
-    folder = "out/polycrystal/" + "_".join(str(value) for value in law.values())
-    return gb.load_case(case, changes).run(folder, overwrite=True, quiet=True)
+    folder = f"{out}/" + "_".join(str(value) for value in law.values())
+    return gb.load_case(case, changes | {"grain_boundary": law}).run(folder, overwrite=True, quiet=True)
 
 
 # %%
@@ -72,8 +79,8 @@ aligned_laws = {"micro_free": {"model": "micro_free"}}
 aligned_laws |= {p: {"model": "modified", "resistance": 10, "pairing": p} for p in ("modulus", "cosine")}
 aligned = pd.Series(index=list(aligned_laws), dtype=float)
 for name, law in aligned_laws.items():
-    simulation = gb.load_case(case, single_crystal | {"grain_boundary": law})
-    result = simulation.run(f"out/polycrystal/aligned_{name}", overwrite=True, quiet=True)
+    simulation = gb.load_case(case, changes | single_crystal | {"grain_boundary": law})
+    result = simulation.run(f"{out}/aligned_{name}", overwrite=True, quiet=True)
     aligned[name] = result.history.ymax_force_y.iloc[-1]
 
 
@@ -105,7 +112,8 @@ if MPI.COMM_WORLD.rank == 0:
             plot_force(ax, (model, resistance), color=plt.cm.plasma(shade), label=label(resistance))
     for ax, letter, title in zip(axes, "abc", models.values(), strict=True):
         ax.set(title=f"({letter}) {title}", xlabel="Displacement (µm)")
-    inset.set(xlim=(4, 5), ylim=ends.ymax_force_y["micro_free", 0] * np.array([0.98, 1.04]))
+    last = results["micro_free", 0].history.iloc[-1]
+    inset.set(xlim=100 * last.strain_yy + np.array([-1, 0]), ylim=last.ymax_force_y * np.array([0.98, 1.04]))
     inset.tick_params(labelsize=8)
     axes[0].set_ylabel("Force (N)")
     axes[0].legend(frameon=False)
@@ -117,7 +125,7 @@ if MPI.COMM_WORLD.rank == 0:
         ax.set_title(f"({letter}) Gurtin I, {label(resistance)}")
         lower.axes[-1].set_ylabel(bars[field])
 
-    figure.savefig("out/polycrystal_bounds.png", dpi=100 if QUICK else 300)
-    ends.to_csv("out/polycrystal.csv")
+    figure.savefig(f"{out}_bounds.png", dpi=100 if QUICK else 300)
+    ends.to_csv(f"{out}.csv")
     print(ends.to_string(float_format="{:.6g}".format))
     print(f"Force on the single crystal:\n{aligned.to_string(float_format='{:.8g}'.format)}")
