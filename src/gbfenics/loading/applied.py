@@ -16,7 +16,7 @@ from gbfenics.loading.handover import Handover
 from gbfenics.loading.placed import Placed
 from gbfenics.loading.resolved import Conditions
 from gbfenics.loading.surface import cell_volume, nodal_integrals, part_in
-from gbfenics.loading.turning import Arc, Turn
+from gbfenics.loading.turning import Arc, Stay, Turn
 from gbfenics.microstructure.faces import FACET_TYPES, Face
 from gbfenics.parallel import together
 
@@ -49,6 +49,8 @@ class Loading:
             ),
             *((means, np.array([dof])) for means, dof, _ in self._mean_strains),
         ]
+        stays = [dofs for condition, dofs in self._holds if isinstance(condition, Stay)]
+        self._stays = np.concatenate([np.empty(0, dtype=np.int64), *stays])
         self._stage, self.fixed = 0, self._fixed_in(0)
         self.handover = Handover(self._load, len(self.fixed))
         self.has_stages = any(held_in(condition) for condition in self._load.conditions)
@@ -83,6 +85,9 @@ class Loading:
         volume, length = cell_volume(model.own_mesh), unknowns.length
         for k, (name, dof) in enumerate(zip(unknowns.components, unknowns.mean_strain_dofs, strict=True)):
             self._mean_strains += [(m, dof, length) for m in self._load.mean_strains if name in m.components]
+            # Once a beam's end is let go, its nodes move as they like, and Ē would repeat that motion.
+            loose = [tuple(not is_held for is_held in turn.held) for turn in self._turns if turn.held]
+            self._mean_strains += [(Means({name: 0.0}, held=stages), dof, length) for stages in loose]
             self._mean_stresses += [
                 (means, k, len(set(name)) * volume * means.components[name] / length)
                 for means in self._load.mean_stresses
@@ -102,7 +107,7 @@ class Loading:
             return False
         self._stage, self.fixed[:], before = stage, self._fixed_in(stage), max(stage - 1, 0)
         caught = [dofs for c, dofs in self._holds if _is_held(c, stage) and not _is_held(c, before)]
-        self.handover.caught = np.unique(np.concatenate([np.empty(0, dtype=np.int64), *caught]))
+        self.handover.caught = np.setdiff1d(np.concatenate([self._stays, *caught]), self._stays)
         self.handover.freed = np.flatnonzero((self._fixed_in(before) & ~self.fixed)[: self._unknowns.n_owned])
         return any(_is_held(c, stage) != _is_held(c, last) for c, _ in self._holds)
 
@@ -174,6 +179,7 @@ class Loading:
         if len(handover.caught):
             gaps = handover.standing.totals - self._as_described(self._load.stage_times[self._stage])
             values += handover.faded(gaps, handover.caught, time)
+        values[self._stays] = handover.standing.totals[self._stays]
         return values
 
     def _as_described(self, time: float) -> Floats:

@@ -48,7 +48,7 @@ def drives(conditions: Conditions) -> list[Drive]:
         Drive(placed, axis)
         for placed in (*conditions.displacements, *conditions.tractions)
         for axis, value in placed.condition.components.items()
-        if (value or not all(held_in(placed.condition))) and not isinstance(placed.condition, Pull)
+        if (value or not all(held_in(placed.condition))) and not isinstance(placed.condition, Pull | Pin)
     ]
 
 

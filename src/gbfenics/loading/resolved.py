@@ -3,7 +3,7 @@
 from copy import copy
 from dataclasses import replace
 from functools import cached_property, reduce
-from itertools import combinations, pairwise
+from itertools import combinations, compress, pairwise
 from operator import and_
 from typing import Any
 
@@ -16,6 +16,7 @@ from gbfenics.loading.described import Load
 from gbfenics.loading.placed import Placed
 from gbfenics.loading.rigid_body import Body
 from gbfenics.loading.surface import nodal_integrals
+from gbfenics.loading.turning import Stay, Turn
 from gbfenics.microstructure.bodies import label_bodies
 from gbfenics.microstructure.faces import FACET_CORNERS, Face, find_face
 from gbfenics.microstructure.polycrystal import Microstructure
@@ -33,13 +34,13 @@ class Conditions:
         self.load, self._microstructure = load, microstructure
         self._faces: dict[str, Face] = {}
         placed = [self._place(f"displacement[{k}]", c) for k, c in enumerate(load.displacements, 1)]
-        self.displacements = [entry for entry in placed if not isinstance(entry.condition, Pin)]
+        is_pin = [isinstance(c, Pin) and not isinstance(c, Stay) for c in load.displacements]
+        self.displacements = [entry for entry, pins in zip(placed, is_pin, strict=True) if not pins]
         self.tractions = [self._place(f"traction[{k}]", c) for k, c in enumerate(load.tractions, 1)]
         self.micro_hard = [self._face("micro_hard", name) for name in load.micro_hard]
         self._check_agreement()
         self._check_tractions()
-        pins = [entry for entry in placed if isinstance(entry.condition, Pin)]
-        self._stop_rigid_motion(pins + self._periodic_pins())
+        self._stop_rigid_motion([*compress(placed, is_pin), *self._periodic_pins()])
 
     @property
     def faces(self) -> list[Face]:
@@ -160,11 +161,13 @@ class Conditions:
                     )
 
     def _held_vertices(self, axis: int) -> Integers:
-        """In every stage."""
+        """In every stage. A turn counts if stays take its place in the others."""
+        has_stays = any(isinstance(condition, Stay) for condition in self.load.displacements)
         held = [
             placed.region.vertices
             for placed in self.displacements
-            if axis in placed.condition.components and all(held_in(placed.condition))
+            if axis in placed.condition.components
+            and (all(held_in(placed.condition)) or (has_stays and isinstance(placed.condition, Turn)))
         ]
         return np.unique(np.concatenate([np.empty(0, dtype=np.int64), *held]))
 

@@ -103,7 +103,8 @@ def staged_components(stages: list[tuple[str, Stage]]) -> list[Driven]:
             for entry in getattr(stage, f"{name}s"):
                 if not isinstance(entry, kind) or not entry.is_plain or entry.history is not None:
                     raise InputError(
-                        f"{key}.{name}: in a stage it is uniform and has no history; move it out"
+                        f"{key}.{name}: in a stage it is uniform and has no history; move it out of the "
+                        "stages, and time it with a history of its own"
                     )
                 nearest = getattr(entry, "nearest", None)
                 place = {"on": entry.faces} | ({} if nearest is None else {"nearest": tuple(nearest)})

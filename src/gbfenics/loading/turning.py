@@ -62,6 +62,7 @@ class Turn(Displacement):
         is_exact: The turn is rigid however large it is.
         slides: The axis along which the whole face is free to move, if any.
         arc: If there is one, its frames make the turn, and the face stands still in them.
+        held: Whether each stage prescribes it; empty without stages. One that does not keeps its factor.
     """
 
     about: int
@@ -69,6 +70,7 @@ class Turn(Displacement):
     is_exact: bool = False
     slides: int | None = None
     arc: Arc | None = None
+    held: tuple[bool, ...] = ()
 
     def moved(self, values: Floats, factor: float) -> Floats:
         if self.arc:
@@ -78,6 +80,24 @@ class Turn(Displacement):
         # The values are θ e × r, and e × (e × r) points to the axis.
         turn, inwards = self.angle * factor, np.cross(np.eye(3)[self.about], values)
         return (math.sin(turn) * values + 2 * math.sin(turn / 2) ** 2 * inwards) / self.angle
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Stay(Pin):
+    """While the upper end is let go, it keeps a node where it stands, so that a twisted bar cannot tilt."""
+
+    held: tuple[bool, ...]
+
+
+def _stays(microstructure: Microstructure, face: str, axis: str, turn: Sequence[bool]) -> list[Displacement]:
+    """Two that span the face with the pin at its centroid."""
+    found = find_face(microstructure, face)
+    points = microstructure.points[found.vertices]
+    levers = points - points[np.linalg.norm(points - centroid(microstructure, found), axis=1).argmin()]
+    first = np.linalg.norm(levers, axis=1).argmax()
+    second = np.linalg.norm(np.cross(levers, levers[first]), axis=1).argmax()
+    given: dict[str, Any] = {axis: 0.0, "held": tuple(not is_held for is_held in turn)}
+    return [Stay(face, nearest=points[vertex].tolist(), **given) for vertex in (first, second)]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -94,16 +114,20 @@ class TurningLoad(Load):
     def __post_init__(self) -> None:
         super().__post_init__()
         require_two(self.faces)
+        is_loose, angles = False, [ends.angle_deg for _, ends in self._ends()]
         for prefix, ends in self._ends():
             with located(prefix):
-                if ends.angle_deg is None:
+                if all(angle is None for angle in angles):
                     raise InputError("angle_deg: it is missing; add it")
+                if ends.angle_deg is None:
+                    is_loose = True
+                    continue
                 require_number("angle_deg", ends.angle_deg)
-        if self.axis != self.about and self.kinematics == "finite":
-            raise InputError(
-                "kinematics: bending is not offered at finite strain, where its frictionless faces would "
-                'have to turn their normals; use "small", or list the displacements yourself'
-            )
+                if is_loose and self.kinematics == "finite":
+                    raise InputError(
+                        "angle_deg: at finite strain a turn cannot take hold of a face that a stage has "
+                        "let go; give angle_deg in the stages before too"
+                    )
         if self.axis != self.about and any(getattr(c, self.axis) is not None for c in self.displacements):
             raise InputError(f"displacement: bending leaves the length free, so remove the {self.axis} of it")
 
@@ -114,8 +138,10 @@ class TurningLoad(Load):
             raise InputError(f"{key}: a 2D mesh can only be bent about z; use a 3D mesh")
         require_choice("axis", self.axis, axes)
         held, turned, _ = grips_of(microstructure, self.axis, self.faces)
-        angles = [math.radians(ends.angle_deg) for _, ends in self._ends()]
-        angle, history = course(self.stage_times, angles) if self.stages else (angles[0], None)
+        angles, is_held = [0.0], tuple(ends.angle_deg is not None for _, ends in self._ends())
+        for _, ends in self._ends():
+            angles.append(angles[-1] if ends.angle_deg is None else math.radians(ends.angle_deg))
+        angle, history = course(self.stage_times, angles[1:]) if self.stages else (angles[1], None)
         centre, about = centroid(microstructure, find_face(microstructure, turned)), AXES.index(self.about)
         lateral = [axis for axis in axes if axis != self.axis]
         rows = dict(zip(AXES, angle * np.cross(np.eye(3)[about], np.eye(3)).T[:, : len(axes)], strict=True))
@@ -123,9 +149,12 @@ class TurningLoad(Load):
             axis: lambda points, row=rows[axis]: (points - centre) @ row
             for axis in (lateral if twists else [self.axis])
         }
+        motion["held"] = is_held if self.stages else ()
         if twists:
             anchor: dict[str, Any] = {self.axis: 0.0, "nearest": centre.tolist()}
             fixed = [hold(held, *lateral), Pin(held, **anchor)]
+            if self.stages and not self.displacements:
+                fixed += _stays(microstructure, held, self.axis, is_held)
             motion["is_exact"] = self.kinematics == "finite"
         else:
             fixed = [hold(held, self.axis), *pins(microstructure, held, lateral)]

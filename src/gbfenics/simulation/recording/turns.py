@@ -1,5 +1,6 @@
 """The turn of each loaded face in radians, and the moment on it about its centroid."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,6 +39,10 @@ class _Section:
 
 def _in_space(rows: Floats) -> Floats:
     return np.pad(rows, [*[(0, 0)] * (rows.ndim - 1), (0, 3 - rows.shape[-1])])
+
+
+def _name(turn: Turn) -> str:
+    return f"{turn.faces[0]}_turn_{AXES[turn.about]}"
 
 
 class Turns:
@@ -114,11 +119,16 @@ class Turns:
         return at_rest + self._shifts(section, self._potential.state.totals)
 
     def prescribed(self, time: float) -> dict[str, float]:
-        """These go on past half a revolution."""
+        """These go on past half a revolution. A stage that lets go, or takes hold again, has none."""
+        stage = int(self._load.stage_at(time))
         return {
-            f"{turn.faces[0]}_turn_{AXES[turn.about]}": float(turn.angle * self._load.factor(turn, time))
+            _name(turn): self._angle(turn, time)
             for turn in self._given
+            if all(turn.held[max(stage - 1, 0) : stage + 1])
         }
+
+    def _angle(self, turn: Turn, time: float) -> float:
+        return float(turn.angle * self._load.factor(turn, time))
 
     def columns(self, stresses: Floats, totals: Floats, reactions: Floats, time: float) -> dict[str, float]:
         """At time 0 these are the changes of the last ones, from the changes of the three arrays."""
@@ -134,13 +144,21 @@ class Turns:
             moment, gross = self._potential.comm.allreduce(np.array([moments, np.abs(moments)]).sum(axis=1))
             moment[np.abs(moment) <= ROUND_OFF * gross.max()] = 0
             found += [float(vector[k]) for vector in (turn, moment) for k in self._axes]
-        columns = dict(zip(self.names, found, strict=True))
+        return self._with_known(dict(zip(self.names, found, strict=True)), time)
+
+    def _with_known(self, columns: dict[str, float], time: float) -> dict[str, float]:
+        """A turn that has been let go is measured, and counts the revolutions of the one before."""
         for turn in self._given:
+            name, angle = _name(turn), self._angle(turn, time)
+            if name in self.prescribed(time or self._potential.state.time):
+                columns[name] = angle
+            elif time and self._is_finite:
+                columns[name] += math.tau * round((angle - columns[name]) / math.tau)
             if turn.arc and (lower := turn.arc.spinless_face):
                 # What stops it from rolling is no reaction at a node, and is known from the balance.
                 torque = f"_moment_{AXES[turn.arc.axis]}"
                 columns[lower + torque] = 0.0 - columns[turn.faces[0] + torque]
-        return columns | self.prescribed(time)
+        return columns
 
     def weights(self, column: str) -> Weighted:
         """The gradient of a column in the state that was last measured."""
