@@ -199,6 +199,7 @@ def test_nothing_of_the_users_is_replaced(folder):
             r"line 4: strain_yy = 0\.2 is outside.*per cent",
         ),
         ('y = "stress_yy"', 'y = "elastic_energy"', r"experiment\[1\]\.y: 'elastic_energy' is not known"),
+        ("mesh.scale = 4", 'load.steps = "auto"', r'experiment\[2\]: load.steps: "auto" would move'),
         ("mesh.scale = 4", "load.history = [[0, 0], [1, 1], [2, 0]]", "a corner of the load lies inside"),
     ],
 )

@@ -42,6 +42,7 @@ class Survey:
     n_grains: int
     seed: int | None
     steering: dict[str, dict[str, Any]]
+    has_automatic_steps: bool
 
     def can_differentiate(self, key: str) -> bool:
         return find_parameter(key, self.differentiable) is not None
@@ -101,6 +102,7 @@ class Case:
             problem["mesh"]["n_grains"],
             document.get("orientations", {}).get("random_seed"),
             {"solver": steering, "output": (simulation._case or {}).get("output", {})},
+            conditions.load.automatic_tolerance is not None,
         )
 
 

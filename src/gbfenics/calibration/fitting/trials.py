@@ -90,6 +90,11 @@ class Trials:
                     f"{suggestion(key, known)}"
                 )
         for (number, experiment), own in zip(experiments, surveys, strict=True):
+            if own.has_automatic_steps:
+                raise InputError(
+                    f'{self.plan.path}: experiment[{number}]: load.steps: "auto" would move the steps with '
+                    "the parameters, and so make the misfit jump; give numbers, with short stages at yield"
+                )
             if experiment.grain_sizes and _has_own_motion(experiment.case):
                 raise InputError(
                     f"{self.plan.path}: experiment[{number}]: load.displacement would give each grain size "
