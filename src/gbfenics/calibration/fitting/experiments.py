@@ -12,6 +12,7 @@ from scipy.interpolate import PchipInterpolator
 
 from gbfenics.arrays import Floats
 from gbfenics.calibration.cases import Case
+from gbfenics.calibration.measurements.measures import measure_of
 from gbfenics.calibration.measurements.table import Measurements
 from gbfenics.errors import InputError, require_choice
 from gbfenics.viewing.result import Result
@@ -27,7 +28,7 @@ type Record = dict[str, Any]
 
 def is_tensile(x: str, y: str) -> bool:
     """A normal stress against its own strain."""
-    return bool(re.fullmatch(r"(specimen_)?strain_(xx|yy|zz)", x)) and y.endswith(f"stress_{x[-2:]}")
+    return bool(re.fullmatch(r"(specimen_|log_)?strain_(xx|yy|zz)", x)) and y.endswith(f"stress_{x[-2:]}")
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,11 @@ class Experiment:
     modulus: float | None
     weighting: str = "points"
     whole_curve: Measurements | None = None
+    is_finite: bool = False
+
+    def label(self, quantity: str) -> str:
+        measure = self.is_finite and measure_of(quantity)
+        return f"{quantity} ({measure})" if measure else quantity
 
     @property
     def is_tensile(self) -> bool:
@@ -76,7 +82,7 @@ class Experiment:
         """The column against which a run's `y` is followed."""
         if self.x != GRAIN_SIZE:
             return self.x
-        return "time" if self.offset is None else self.y.replace("stress_", "strain_")
+        return "time" if self.offset is None else re.sub("(nominal_)?stress_", "strain_", self.y)
 
     def require_columns(self, result: Result) -> None:
         """Without any parameter of the fit in its case, a run has no derivatives to go by."""

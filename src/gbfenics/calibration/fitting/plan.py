@@ -13,6 +13,7 @@ import numpy as np
 from gbfenics.calibration.cases import Case, as_case
 from gbfenics.calibration.fitting.experiments import GRAIN_SIZE, WEIGHTINGS, Experiment, is_tensile
 from gbfenics.calibration.measurements.loading import loading_points
+from gbfenics.calibration.measurements.measures import check_measure
 from gbfenics.calibration.measurements.table import read_measurements
 from gbfenics.case.document import Table, read_document
 from gbfenics.case.meshes import file_path
@@ -189,6 +190,11 @@ def _experiment(
     path = file_path("data", data, home)
     with located("data: "):
         whole = read_measurements(path, (x, y), columns, (x_scale, y_scale), decimal)
+    load = run.document().get("load")
+    if is_finite := isinstance(load, dict) and load.get("kinematics") == "finite":
+        for key, quantity, title in zip("xy", (x, y), whole.titles, strict=True):
+            notes = check_measure(key, quantity, title, is_chosen=columns is not None)
+            whole.notes.extend(f"{path}: {note}" for note in notes)
     if points == "loading" and x not in (GRAIN_SIZE, "time", "step"):
         whole = loading_points(whole, path, (x, y))
     taken = whole
@@ -206,4 +212,4 @@ def _experiment(
             raise InputError(
                 f"data: {path}: each of {count} grain sizes needs a run; give {MOST_GRAIN_SIZES} or fewer"
             )
-    return Experiment(data, path, run, x, y, taken, weight, offset, modulus, weighting, whole)
+    return Experiment(data, path, run, x, y, taken, weight, offset, modulus, weighting, whole, is_finite)

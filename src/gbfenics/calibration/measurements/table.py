@@ -47,6 +47,7 @@ class Measurements:
     origin: str
     notes: list[str]
     x_factor: float | None = None
+    titles: Sequence[str] = ("", "")
 
     def only(self, kept: NDArray[np.bool_]) -> "Measurements":
         return replace(self, x=self.x[kept], y=self.y[kept], lines=self.lines[kept])
@@ -84,7 +85,8 @@ def read_measurements(
             values.append(factor * np.array([as_number(r.cell(column.position), mark, r.line) for r in body]))
             origins.append(f"{quantity} from {column}" + f" × {factor:g}" * (factor != 1))
     lines, notes = np.array([row.line for row in body]), [f"{path}: {note}" for note in notes]
-    return Measurements(values[0], values[1], lines, ", ".join(origins), notes, factors[0])
+    titles = [column.title for column in chosen]
+    return Measurements(values[0], values[1], lines, ", ".join(origins), notes, factors[0], titles)
 
 
 def _points(layout: Layout, columns: list[Column]) -> tuple[list[Row], list[str]]:
