@@ -3,16 +3,12 @@
 from pytest import approx
 
 
-def test_smaller_is_stronger(run_demo):
-    demo = run_demo("5_grain_size.py", "grain_size.png")
-    stress = demo.stress
-    # Another version of Gmsh may give another mesh.
-    assert stress["Micro-hard"][2] == approx(215.4, rel=0.05)
-    assert demo.exponents["Micro-hard"] == approx(1.23, abs=0.1)
-    assert (stress.loc[2] > stress.loc[16]).all()
-    assert (stress["Micro-hard"] > stress["Micro-free"]).all()
-    assert (stress["Micro-free"] > demo.classical).all()
-    assert demo.classical < demo.refined[16] < stress["Micro-hard"][16]
+def test_a_forest_fitted_to_coarse_copper_predicts_fine_copper(run_demo):
+    demo = run_demo("5_hall_petch.py", "hall_petch.png")
+    errors = demo.errors.set_index("model")
+    assert errors.predicted["Hall–Petch line: σ₀, k"] == approx(7.52, abs=0.01)
+    assert errors.predicted["Forest: S₀"] == approx(2.47, abs=0.1)
+    assert errors["values"]["Forest: S₀"] == approx([7.2], rel=0.02)
 
 
 def test_boundaries_give_a_bauschinger_effect(run_demo):
