@@ -25,6 +25,16 @@ def read(tmp_path):
     return read
 
 
+def test_an_angle_and_a_torque_are_found_by_their_titles(tmp_path):
+    path, quantities = tmp_path / "data.csv", ("zmax_turn_z", "zmax_moment_z")
+    path.write_text("Torque (N mm),Angle (deg)\n5,90\n7,180\n")
+    found = read_measurements(path, quantities)
+    assert [*found.x, *found.y] == pytest.approx([np.pi / 2, np.pi, 5, 7])
+    path.write_text("Twist (rad/m),Torque\n1,5\n2,7\n")
+    with pytest.raises(InputError, match="angle per length"):
+        read_measurements(path, quantities)
+
+
 FORMS = {
     "no header": (ROWS, {}),
     "title without a header": ("Sample,3\n" + ROWS, {}),

@@ -16,6 +16,8 @@ WORDS = {
     "force": r"force|\bload\b|kraft",
     "time": r"time|zeit|temps|^t$",
     "grain_size": r"grain|\bsize\b|diameter|^d$",
+    "moment": r"moment|torque",
+    "turn": r"\b(turn|angle|twist|rotation)\b|winkel",
 }
 # With these a title names something else, such as a strain rate.
 QUALIFIERS = r"\b(rate|plastic|elastic|error|std|deviation|transverse|lateral|inverse|sqrt|log)\b|√|\^"

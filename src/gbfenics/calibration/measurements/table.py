@@ -20,7 +20,13 @@ from gbfenics.calibration.measurements.cells import (
 )
 from gbfenics.calibration.measurements.columns import ADVICE, Column, find_columns, kind_of, kinds_named
 from gbfenics.calibration.measurements.header import Layout, find_layout, is_prose
-from gbfenics.calibration.measurements.units import has_multiplier, strain_factor, unit_kind
+from gbfenics.calibration.measurements.units import (
+    has_multiplier,
+    is_per_length,
+    strain_factor,
+    turn_factor,
+    unit_kind,
+)
 from gbfenics.errors import InputError
 from gbfenics.text import read_bytes, read_text, within_file
 
@@ -162,6 +168,13 @@ def _factor(key: str, quantity: str, column: Column, rows: list[Row]) -> float |
             f"the factor in the title of {column} may have been applied, or may have to be; give the "
             f"experiment {key}, the number that turns the column into {quantity}"
         )
+    if kind == "turn":
+        if is_per_length(column.title):
+            raise InputError(
+                f"{column} is an angle per length, and {quantity} is not; give the experiment {key} = "
+                "the length between the grips in that unit, times 0.01745329 for degrees"
+            )
+        return turn_factor(column.title)
     return strain_factor(column.title) if kind == unit == "strain" else None
 
 

@@ -1,5 +1,6 @@
 """What the title of a column says of its unit."""
 
+import math
 import re
 
 STRAIN_FACTORS = {
@@ -7,6 +8,11 @@ STRAIN_FACTORS = {
     r"(?<!\d)%|\bper ?cent\b|\bpct\b|\bprozent\b": 1e-2,
     r"‰|\bper ?mille\b|\bmm ?/ ?m\b|\b[μu]m ?/ ?mm\b|\bmilli ?strain": 1e-3,
     r"micro ?strain|\b[μu](ε|e|strain|m ?/ ?m|in ?/ ?in)\b": 1e-6,
+}
+TURN_FACTORS = {
+    r"°(?! ?[cf]\b)|\b(deg|degs|degrees?|grad)\b": math.pi / 180,
+    r"\bmrad\b": 1e-3,
+    r"\b(rev|revs|revolutions?)\b": math.tau,
 }
 _LENGTH = r"([mcμun]?m|in|inch|inches|mils?)"
 # The earlier of two counts, so that mm/mm and N/mm2 are no length.
@@ -19,7 +25,7 @@ _KINDS = {
 }
 _UNIT_ALONE = re.compile(
     r"[-1%‰]|[kmg]?(pa|n)|[pk]si|lbf?|kgf|in|[mcμun]?m|m?s|sec|min|h|\S+/\S+|per ?cent|micro ?strain|[μu]ε"
-    r"|[(\[].*[)\]]"
+    r"|°|deg|m?rad|[(\[].*[)\]]"
 )
 _MULTIPLIER = re.compile(
     r"(?<![\d.,])(10\^?[({]?-\d|10\^[({]?\d|1e[-+]?\d)|(?<![a-z\d])[x×*] ?10+\b(?![.,]\d)"
@@ -45,6 +51,16 @@ def unit_kind(title: str, likely: str) -> str | None:
 
 def strain_factor(title: str) -> float:
     return next((factor for unit, factor in STRAIN_FACTORS.items() if re.search(unit, plain(title))), 1.0)
+
+
+def turn_factor(title: str) -> float | None:
+    """To radians, if the title has another unit of angle. After a digit it is a part of a name."""
+    text = re.sub(r"\d ?(°|deg\w*)", "", plain(title))
+    return next((factor for unit, factor in TURN_FACTORS.items() if re.search(unit, text)), None)
+
+
+def is_per_length(title: str) -> bool:
+    return re.search(rf"(/|\bper) ?({_LENGTH}|(unit )?length)\b", plain(title)) is not None
 
 
 def has_multiplier(title: str) -> bool:
