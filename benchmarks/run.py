@@ -1,4 +1,4 @@
-"""Measures the tables in docs/performance.md. It takes about 25 minutes, on an otherwise idle machine.
+"""Measures the tables in docs/performance.md. It takes about half an hour, on an otherwise idle machine.
 
 python benchmarks/run.py [PART ...] [--neper n20_tet10.msh]
 """
@@ -176,6 +176,18 @@ def periodic() -> None:
     memories("Memory, the periodic metal in 28³ : 13³ voxels", *runs)
 
 
+def boundaries() -> None:
+    """The periodic metal in a cell of 100 µm, with resisting boundaries; and then ten times as much of it."""
+    law = "{model='gurtin_ii', resistance=100, reference_rate=1e-3, rate_sensitivity=0.05}"
+    laws = [f"grain_boundary={law}", "material.defect_energy.cutoff_radius=1"]
+    one, two = (warm(PERIODIC, *laws, "mesh.size=100", ranks=count) for count in (1, 2))
+    times("With boundaries, one rank : two", one, two)
+    larger = "mesh.size=[212.5, 218.75, 218.75]", "mesh.cells=[34, 35, 35]", "mesh.n_grains=200"
+    large = warm(PERIODIC, *laws, *larger)
+    times("Time, ten times the voxels and grains", large, one)
+    memories("Memory, ten times the voxels and grains", large, one)
+
+
 def size() -> None:
     runs = between_papers(lambda: warm(PAPER, "mesh.cells_per_grain=13"))
     times("Time, 13³ : 6³ cells a grain", *runs)
@@ -228,7 +240,7 @@ def neper(path: Path) -> None:
 
 PARTS = {
     part.__name__: part
-    for part in (baseline, floor, models, metal, periodic, size, grains, two_ranks, resistance)
+    for part in (baseline, floor, models, metal, periodic, boundaries, size, grains, two_ranks, resistance)
 }
 
 

@@ -15,6 +15,7 @@ FIGURES = [
     "hall_petch",
     "bauschinger",
     "own_boundary_law",
+    "ebsd_map",
     "rolling_texture",
     "own_hardening_law",
     "ratcheting",
