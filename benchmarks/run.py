@@ -1,4 +1,4 @@
-"""Measures times and memory, for docs/performance.md and beyond it. It takes about half an hour, on an otherwise idle machine.
+"""Measures times and memory. It takes about half an hour, on an otherwise idle machine.
 
 python benchmarks/run.py [PART ...] [--neper n20_tet10.msh]
 """
