@@ -10,9 +10,9 @@ import pytest
 
 from helpers.running import MPIEXEC
 
-# Each rank gathers three kernels; the second is asked for twice.
+# Each rank gathers three kernels; the second is asked for twice. A late rank must still count them all.
 GATHER = """
-import sys
+import sys, time
 from mpi4py import MPI
 import numpy as np
 from gbfenics.kernels import compiler
@@ -22,6 +22,8 @@ from gbfenics.kernels.symbols import Array, Field, as_places
 comm, how = MPI.COMM_WORLD, sys.argv[1]
 field, outs = Field(as_places(np.zeros(1, int)), ()), [Array([0.0]) for _ in range(4)]
 u = field.of(Array([2.0]))
+if how == "late" and comm.rank == 0:
+    time.sleep(2)
 try:
     with compiler.compiling(print if comm.rank == 0 else lambda text: None):
         kernels = [Kernel(u**n * field.of(out), 1, 1, [out]) for n, out in zip((1, 2, 2, 3), outs)]
@@ -64,7 +66,7 @@ def wrapped_compiler(folder, body):
     return str(path)
 
 
-@pytest.mark.parametrize(("how", "ranks"), [("whole", 1), ("early", 1), ("whole", 2)])
+@pytest.mark.parametrize(("how", "ranks"), [("whole", 1), ("early", 1), ("late", 2)])
 def test_each_kernel_is_built_once_and_announced(gather, tmp_path, how, ranks):
     log = tmp_path / "calls"
     lines = gather(how, ranks, CC=wrapped_compiler(tmp_path, f'echo "$@" >> {log}'))

@@ -15,7 +15,7 @@ from typing import Any
 from mpi4py import MPI
 
 from gbfenics.kernels import cache, toolchain
-from gbfenics.parallel import together
+from gbfenics.parallel import share, together
 from gbfenics.stopwatch import STOPWATCH
 
 SECONDS_BETWEEN_REPORTS = 3
@@ -51,6 +51,8 @@ def ordered(job: Job) -> Job:
 
 def build_ordered(comm: MPI.Comm) -> None:
     """Collective. Builds the waiting kernels side by side, and raises any failure on all ranks."""
+    # None begins until all have ordered, or a slow rank would find kernels done and announce too few.
+    share(comm, None)
     with together(comm):
         if (batch := _BATCH.get()) is not None:
             batch.build()
