@@ -67,8 +67,7 @@ class Equations:
             raise InputError(
                 "material: your law writes a table's value into its density; wrap it in `constant(…)`"
             )
-        for own, new in zip(self.values.arrays, other.values.arrays, strict=True):
-            own.values[:] = new.values
+        self.values.take(other.values)
 
     def _varied(self, density: Expr, test: Array) -> Expr:
         return variation(density, self._body.x.along(test))

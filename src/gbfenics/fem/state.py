@@ -1,6 +1,7 @@
 """All that a converged step hands on to the next, and the arrays in which the next is solved."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -83,6 +84,18 @@ class State:
             for name, stored in self.variables.items()
             if stored.place == place and stored.is_shown
         }
+
+    @contextmanager
+    def restored(self) -> Iterator[None]:
+        """Takes back whatever is accepted inside. Kernels point at the arrays, so those are refilled."""
+        attributes = dict(vars(self))
+        arrays = [value for value in attributes.values() if isinstance(value, np.ndarray)]
+        arrays += [stored.before.values for stored in self.variables.values()]
+        kept = [array.copy() for array in arrays]
+        yield
+        vars(self).update(attributes)
+        for array, values in zip(arrays, kept, strict=True):
+            array[:] = values
 
     def add_up(self, place: str, shares: Floats) -> None:
         """Collective. Gives each copy of a node the sum of the shares that the ranks hold of it."""

@@ -107,17 +107,11 @@ class Stepper:
 
     def _looked_ahead(self, measure: Callable[[], Row]) -> Row:
         """Measures the solved step as if it were accepted, and then takes the acceptance back."""
-        potential, state = self._potential, self._potential.state
+        potential = self._potential
         increment = potential.x.increment.values[: potential.n_owned].copy()
-        numbers = {name: getattr(state, name) for name in ("time", "peak_energy", "dissipated")}
-        arrays = [state.totals, state.rates, state.facet_dissipation]
-        arrays += [stored.before.values for stored in state.variables.values()]
-        kept = [array.copy() for array in arrays]
-        potential.accept_step()
-        row = measure()
-        vars(state).update(numbers)
-        for array, values in zip(arrays, kept, strict=True):
-            array[:] = values
+        with potential.state.restored():
+            potential.accept_step()
+            row = measure()
         potential.rest()
         potential.start_step(potential.step, increment)
         potential.update_variables()

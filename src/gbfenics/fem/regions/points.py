@@ -110,3 +110,8 @@ class Values:
         self.arrays.append(array := Array(np.array(values, dtype=float)))
         self.named[name] = array
         return array
+
+    def take(self, other: "Values") -> None:
+        """The numbers of other laws, whose UFL must be the same."""
+        for own, new in zip(self.arrays, other.arrays, strict=True):
+            own.values[:] = new.values

@@ -117,8 +117,7 @@ class FurtherFields:
         before, self._temperature = self._temperature, model.temperature_at(self._potential.state.time)
         if model.tabulated and before != self._temperature:
             self._stages(values := Values())
-            for own, new in zip(self._values.arrays, values.arrays, strict=True):
-                own.values[:] = new.values
+            self._values.take(values)
 
 
 def _tensor(points: GrainPoints, tensor: Expr) -> Part:

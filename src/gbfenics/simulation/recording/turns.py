@@ -148,9 +148,10 @@ class Turns:
 
     def _with_known(self, columns: dict[str, float], time: float) -> dict[str, float]:
         """A turn that has been let go is measured, and counts the revolutions of the one before."""
+        prescribed = self.prescribed(time or self._potential.state.time)
         for turn in self._given:
             name, angle = _name(turn), self._angle(turn, time)
-            if name in self.prescribed(time or self._potential.state.time):
+            if name in prescribed:
                 columns[name] = angle
             elif time and self._is_finite:
                 columns[name] += math.tau * round((angle - columns[name]) / math.tau)
