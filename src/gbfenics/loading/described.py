@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 from gbfenics.arrays import Floats
 from gbfenics.errors import InputError, finite_array, require_choice, require_number
 from gbfenics.loading.conditions import (
-    AXES,
     Condition,
     Displacement,
     Means,
@@ -22,41 +21,16 @@ from gbfenics.loading.conditions import (
     checked_history,
 )
 from gbfenics.loading.stages import (
-    AUTOMATIC,
     Stage,
     driven,
     require_only,
     require_stages,
-    require_steps,
     staged_components,
     unrolled,
 )
+from gbfenics.loading.steps import AUTOMATIC, SAME_TIME, STEP_TOLERANCE, Steps, require_step_counts
 from gbfenics.microstructure.polycrystal import Microstructure
 from gbfenics.microstructure.remeshing.gluing import unglued
-
-__all__ = [
-    "AXES",
-    "Condition",
-    "Displacement",
-    "Load",
-    "Means",
-    "Steps",
-    "Traction",
-    "require_measure",
-    "times_inside",
-]
-
-MAX_STEPS = 1_000_000
-# As a share of a step.
-SAME_TIME = 1e-9
-STEP_TOLERANCE, STEP_TOLERANCES = 0.01, (0.001, 0.1)
-
-type Steps = int | str | Sequence[int | str]
-
-
-def times_inside(times: Floats, start: float, end: float) -> Floats:
-    margin = SAME_TIME * (end - start)
-    return times[(times > start + margin) & (times < end - margin)]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -122,19 +96,7 @@ class Load:
 
     def _check_steps(self) -> None:
         counts = list(self._steps) if isinstance(self._steps, list | tuple) else [self._steps]
-        for count in counts:
-            require_steps(count)
-        if self.step_tolerance is not None:
-            require_number("step_tolerance", self.step_tolerance)
-            if AUTOMATIC not in counts:
-                raise InputError('step_tolerance: equal steps have none; remove it, or give steps = "auto"')
-            if not STEP_TOLERANCES[0] <= self.step_tolerance <= STEP_TOLERANCES[1]:
-                raise InputError(
-                    f"step_tolerance: {self.step_tolerance} is out of range; give a share from "
-                    f"{STEP_TOLERANCES[0]:g} to {STEP_TOLERANCES[1]:g}, such as 0.01 for 1 %"
-                )
-        if np.sum([count for count in counts if count != AUTOMATIC], dtype=float) > MAX_STEPS:
-            raise InputError(f"steps: past the limit of {MAX_STEPS:,}; give fewer")
+        require_step_counts(counts, self.step_tolerance)
         if isinstance(self.steps, list | tuple):
             corners = self._history[:, 0]
             if len(counts) != len(corners) - 1 or self.end_time != corners[-1]:

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from gbfenics.errors import InputError, finite_array, located, require_choice, require_number
 from gbfenics.loading.conditions import AXES, Means
-from gbfenics.loading.described import Load, Steps, require_measure
+from gbfenics.loading.described import Load, require_measure
 from gbfenics.loading.stages import Stage, course
+from gbfenics.loading.steps import Steps
 from gbfenics.microstructure.polycrystal import Microstructure
 from gbfenics.microstructure.remeshing.gluing import glue
 from gbfenics.tensors import TENSOR_COMPONENTS

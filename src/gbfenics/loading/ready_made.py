@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from gbfenics.errors import InputError, located, require_choice, require_number
 from gbfenics.loading.conditions import AXES, Displacement, Grip, Pin, Traction, as_names
-from gbfenics.loading.described import Load, Steps, require_measure
+from gbfenics.loading.described import Load, require_measure
 from gbfenics.loading.stages import Stage, driven
+from gbfenics.loading.steps import Steps
 from gbfenics.microstructure.faces import find_face
 from gbfenics.microstructure.polycrystal import Microstructure
 

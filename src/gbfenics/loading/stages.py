@@ -9,8 +9,8 @@ import numpy as np
 from gbfenics.arrays import Floats
 from gbfenics.errors import InputError, require_count, require_number
 from gbfenics.loading.conditions import AXES, Displacement, Grip, Pull, Traction
+from gbfenics.loading.steps import require_steps
 
-AUTOMATIC = "auto"
 MAX_STAGES = 100_000
 VALUES = ("strain", "stress", "angle_deg", "displacements", "tractions")
 
@@ -56,13 +56,6 @@ class Stage:
     def named(self, keys: Sequence[str]) -> list[str]:
         given = {key: getattr(self, key) for key in keys}
         return [k for k, v in given.items() if v is not None and not (isinstance(v, list | tuple) and not v)]
-
-
-def require_steps(steps: object) -> None:
-    if not isinstance(steps, str):
-        require_count("steps", steps)
-    elif steps != AUTOMATIC:
-        raise InputError(f'steps: {steps!r} is not allowed; give a whole number, 1 or more, or "auto"')
 
 
 def require_stages(stages: object) -> None:

@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from gbfenics.arrays import Floats
 from gbfenics.errors import InputError, located, require_choice, require_number
 from gbfenics.loading.conditions import AXES, Displacement, Pin
-from gbfenics.loading.described import Load, Steps
+from gbfenics.loading.described import Load
 from gbfenics.loading.ready_made import grips_of, hold, pins, require_two
 from gbfenics.loading.stages import Stage, course
+from gbfenics.loading.steps import Steps
 from gbfenics.loading.surface import centroid
 from gbfenics.microstructure.faces import find_face
 from gbfenics.microstructure.polycrystal import Microstructure

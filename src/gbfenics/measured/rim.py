@@ -7,7 +7,9 @@ from numpy.typing import ArrayLike
 
 from gbfenics.arrays import Floats
 from gbfenics.errors import InputError
-from gbfenics.loading.described import Displacement, Load, Steps
+from gbfenics.loading.conditions import Displacement
+from gbfenics.loading.described import Load
+from gbfenics.loading.steps import Steps
 from gbfenics.measured.field import MeasuredField
 from gbfenics.measured.pattern import pattern_notes
 from gbfenics.microstructure.faces import find_face

@@ -25,9 +25,10 @@ from gbfenics.laws.boundary import BoundaryLaw
 from gbfenics.laws.material import Material
 from gbfenics.laws.parameters import Laws
 from gbfenics.laws.validation import require_fitting, require_sound_laws
-from gbfenics.loading.described import MAX_STEPS, Load
+from gbfenics.loading.described import Load
 from gbfenics.loading.periodic import PeriodicLoad
 from gbfenics.loading.resolved import Conditions
+from gbfenics.loading.steps import MAX_STEPS
 from gbfenics.microstructure.polycrystal import Microstructure
 from gbfenics.microstructure.readers.shared.earlier import as_read_before
 from gbfenics.parallel import together

@@ -13,8 +13,8 @@ from gbfenics.fem.anchors import anchor_stress
 from gbfenics.fem.discrete_potential import Potential
 from gbfenics.fem.preconditioning.approximations import Approximations
 from gbfenics.fem.state import Step
-from gbfenics.loading.described import times_inside
 from gbfenics.loading.resolved import Conditions
+from gbfenics.loading.steps import times_inside
 from gbfenics.simulation.recording.measurer import Row
 from gbfenics.simulation.step_lengths import StepLengths
 from gbfenics.solver.failures import Cause, Failure

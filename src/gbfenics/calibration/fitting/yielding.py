@@ -11,7 +11,8 @@ from gbfenics.calibration.fitting.experiments import Experiment, Record
 from gbfenics.calibration.fitting.trials import Trial, Trials
 from gbfenics.case.document import Table
 from gbfenics.case.tables import as_tables
-from gbfenics.loading.described import Load, Means
+from gbfenics.loading.conditions import Means
+from gbfenics.loading.described import Load
 from gbfenics.parallel import together
 from gbfenics.viewing.tensile import OFFSET, ElasticLine, elastic_line, offset_yield_stress
 
