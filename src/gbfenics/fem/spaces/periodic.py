@@ -71,6 +71,11 @@ class PeriodicUnknowns(Unknowns):
     def displaced_points(self) -> tuple[Integers, Floats]:
         return self._whole, self._points
 
+    def forced_points(self) -> tuple[Integers, Floats]:
+        """Reactions act on ũ, and tractions on u."""
+        dofs = np.vstack([self.displacement_dofs, self._whole])
+        return dofs, np.vstack([self.displacement_coordinates(), self._points])
+
     def create_vector(self) -> Vector:
         return _Vector(self, super().create_vector(), self._length_of_array)
 

@@ -52,5 +52,12 @@ class BendingUnknowns(StretchingUnknowns):
     def fluctuations_at(self, places: Integers) -> sparse.csr_array:
         return self.frames[places] @ super().fluctuations_at(np.arange(self._length_of_array))
 
+    def forced_points(self) -> tuple[Integers, Floats]:
+        return self.displaced_points()
+
+    def forces_at(self, places: Integers, length: int) -> sparse.csr_array:
+        """A reaction acts in the frame of its node."""
+        return self.fluctuations_at(places) @ sparse.eye_array(len(self.global_numbers), length)
+
     def mean_displacements(self, places: Integers) -> Floats:
         return self.frames[places] @ super().mean_displacements(np.arange(self._length_of_array))

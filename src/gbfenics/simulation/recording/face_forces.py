@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from dolfinx import la
+from scipy import sparse
 
 from gbfenics.arrays import Floats, Integers
 from gbfenics.fem.discrete_potential import Potential
-from gbfenics.fem.spaces.stretching import BendingUnknowns
 from gbfenics.loading.applied import Loading
 from gbfenics.loading.conditions import AXES
 from gbfenics.loading.placed import Placed
@@ -54,12 +54,7 @@ class FaceForces:
         ]
         self._reactions = [self._divide(axis) for axis in range(self._unknowns.dimension)]
         self._tractions = [self._forces_of(placed) for placed in self._conditions.tractions]
-        self.dofs, self.points = self._unknowns.displacement_dofs, self._unknowns.displacement_coordinates()
-        if isinstance(self._unknowns, BendingUnknowns):
-            self.dofs, self.points = self._unknowns.displaced_points()
-        elif len(self._unknowns.mean_strain_dofs):
-            dofs, points = self._unknowns.displaced_points()
-            self.dofs, self.points = np.vstack([self.dofs, dofs]), np.vstack([self.points, points])
+        self.dofs, self.points = self._unknowns.forced_points()
 
     def _forces_of(self, traction: Placed) -> tuple[Floats, dict[str, list[tuple[Integers, Floats]]]]:
         """Its part on held facets, which is divided like a reaction; and by face, the parts of the rest."""
@@ -138,17 +133,14 @@ class FaceForces:
             rows = stresses[part.cells][:, TENSOR_ROWS[axis, : len(self._reactions)]]
             forces[part.dofs] += part.shares * reactions[part.dofs]
             np.add.at(forces, part.places, np.matvec(part.areas, rows))
-        if isinstance(self._unknowns, BendingUnknowns):
-            turning = self._unknowns.fluctuations_at(self.dofs.ravel())
-            return (turning @ forces[: turning.shape[1]]).reshape(self.dofs.shape)
-        return forces[self.dofs]
+        return (self._to_nodes() @ forces).reshape(self.dofs.shape)
+
+    def _to_nodes(self) -> sparse.csr_array:
+        return self._unknowns.forces_at(self.dofs.ravel(), len(self._loading.fixed))
 
     def on_reactions(self, name: str, weights: Floats) -> Floats:
         """The transpose of `on_nodes`: from weights of its rows to those of the owned reactions."""
-        if isinstance(self._unknowns, BendingUnknowns):
-            spread = weights.ravel() @ self._unknowns.fluctuations_at(self.dofs.ravel())
-        else:
-            spread = np.bincount(self.dofs.ravel(), weights.ravel(), len(self._loading.fixed))
+        spread = weights.ravel() @ self._to_nodes()
         shares = sum(self.shares(name, axis) for axis in range(self._unknowns.dimension))
         return shares * spread[: self._unknowns.n_owned_displacements]
 
