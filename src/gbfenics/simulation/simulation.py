@@ -12,19 +12,15 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from mpi4py import MPI
 from threadpoolctl import threadpool_limits
 
-from gbfenics.arrays import Integers
 from gbfenics.errors import InputError, located
 from gbfenics.fem.model import Model
 from gbfenics.interrupts import handling_signals
 from gbfenics.kernels.compiler import compiling
 from gbfenics.laws.boundary import BoundaryLaw
 from gbfenics.laws.material import Material
-from gbfenics.laws.parameters import Laws
-from gbfenics.laws.validation import require_fitting, require_sound_laws
 from gbfenics.loading.described import Load
 from gbfenics.loading.periodic import PeriodicLoad
 from gbfenics.loading.resolved import Conditions
@@ -37,9 +33,9 @@ from gbfenics.simulation.checkpoints import latest_record
 from gbfenics.simulation.console import Console
 from gbfenics.simulation.description import describe, require_same_everywhere
 from gbfenics.simulation.discretisation import discretise, element_notes
+from gbfenics.simulation.inputs import checked_model
 from gbfenics.simulation.memory import require_memory
 from gbfenics.simulation.notes import input_warnings
-from gbfenics.simulation.recording.chosen_fields import chosen_fields
 from gbfenics.simulation.recording.measurer import Step
 from gbfenics.simulation.run import Run
 from gbfenics.simulation.sensitivity.request import as_keys, requested
@@ -65,8 +61,6 @@ class Simulation:
         comm: The ranks that share the work; all of them by default.
     """
 
-    _model: Model
-
     def __init__(
         self,
         microstructure: Microstructure,
@@ -82,9 +76,13 @@ class Simulation:
         self._solver, self._output = solver or Solver(), output or Output()
         self._comm = MPI.COMM_WORLD if comm is None else comm
         self._arguments = microstructure, material, grain_boundary, load
+        self._case: dict[str, Any] | None = None
+        self._source, self._refinement = "", 1
+        self._stated: Collection[str] = ()
+        others = material, grain_boundary, load, self._solver, self._output
         with together(self._comm):
             self._units = None if units is None else Units.stated(units).as_table()
-            self._take(microstructure, material, grain_boundary, load)
+            self._model, self._material_order, self._notes = checked_model(microstructure, *others)
         leanest = replace(self._model, is_plain_cell=isinstance(load, PeriodicLoad))
         require_memory(leanest, self._solver.linear_solver, self._comm)
         with together(self._comm), located("load."):
@@ -92,89 +90,10 @@ class Simulation:
         if len(specimen.cells) < len(microstructure.cells):
             # The load left some voxels loose, and whole grains may have gone with them.
             with together(self._comm):
-                self._take(specimen, material, grain_boundary, load)
+                self._model, self._material_order, self._notes = checked_model(specimen, *others)
         with together(self._comm), located("load."):
             self._model = replace(self._model, microstructure=specimen)
             self._conditions = Conditions(load.fitted_to(specimen), specimen)
-
-    def _take(
-        self,
-        microstructure: Microstructure,
-        material: Material | Mapping[int, Material],
-        grain_boundary: BoundaryLaw,
-        load: Load,
-    ) -> None:
-        for name, value, kind, example in (
-            ("microstructure", microstructure, Microstructure, "box(…) or read_microstructure(…)"),
-            ("grain_boundary", grain_boundary, BoundaryLaw, "GurtinI(…) or MicroFree()"),
-            ("load", load, Load, "tension(…) or Load(…)"),
-            ("solver", self._solver, Solver, "Solver(…)"),
-            ("output", self._output, Output, "Output(…)"),
-        ):
-            if not isinstance(value, kind):
-                raise InputError(f"{name}: {value!r} does not fit here; give, for instance, {example}")
-        if microstructure.orientations is None:
-            n_grains = microstructure.n_grains
-            raise InputError(f"orientations: the mesh holds none; give one for each of its {n_grains} grains")
-        self._notes = list(microstructure.notes)
-        self._case: dict[str, Any] | None = None
-        self._source, self._refinement = "", 1
-        self._stated: Collection[str] = ()
-        materials, grain_materials = self._assign(material, microstructure)
-        require_fitting(materials, microstructure.n_grains, load.temperature)
-        given = Laws(materials, grain_boundary)
-        materials = given.at(load.temperatures[0, 1]).materials
-        simplices = microstructure.cell_type in ("triangle", "tetrahedron")
-        degree = self._solver.displacement_degree or (2 if simplices else 1)
-        self._model = Model(
-            microstructure,
-            materials,
-            grain_materials,
-            grain_boundary,
-            degree,
-            self._solver.dissipation_quadrature,
-            self._solver.discretisation or "accurate",
-            smoothing=self._solver.smoothing,
-            is_finite=load.kinematics == "finite",
-            tabulated=given.materials if given.have_tables else None,
-            temperatures=load.temperatures,
-        )
-        require_sound_laws(materials, grain_boundary, self._model.grain_size)
-        chosen_fields(self._output.fields, self._model)
-
-    def _assign(
-        self, material: Material | Mapping[int, Material], microstructure: Microstructure
-    ) -> tuple[list[Material], Integers]:
-        phases = (
-            np.ones(microstructure.n_grains, dtype=np.int64)
-            if microstructure.phases is None
-            else microstructure.phases
-        )
-        numbers, grain_materials = np.unique(phases, return_inverse=True)
-        self._material_order = [0]
-        if not isinstance(material, Mapping):
-            if len(numbers) > 1:
-                self._notes.append(f"All {len(numbers)} phases of the mesh get the one material.")
-            materials, grain_materials = [material], np.zeros_like(grain_materials)
-        elif set(material) != set(numbers.tolist()):
-            raise InputError(
-                f"material: given for phases {list(material)}, but the grains have {numbers.tolist()}; "
-                "give a material for each, or set the phase of each grain with `phases`"
-            )
-        else:
-            materials = [material[number] for number in numbers.tolist()]
-            self._material_order = np.searchsorted(numbers, list(material)).tolist()
-        if not all(isinstance(entry, Material) for entry in materials):
-            raise InputError("material: give a Material, or a dict of them by phase number")
-        if len(scaled := {entry.burgers_length is not None for entry in materials if entry.flow}) > 1:
-            raise InputError(
-                "material: burgers_length is given for some phases only; give it for all or none"
-            )
-        if scaled == {False}:
-            self._notes.append(
-                "With no burgers_length, dislocation densities are reported as slip gradients."
-            )
-        return materials, grain_materials
 
     def _comes_from(
         self, source: str, case: dict[str, Any], notes: list[str], stated: Collection[str]
