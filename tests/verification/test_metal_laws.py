@@ -81,6 +81,8 @@ def test_a_forest_of_necessary_dislocations_gives_a_strip_a_tent_of_slip(solve):
     )
     slope = 4 * final(result, "accumulated_slip") / HEIGHT
     assert final(result, "stress_xy") == pytest.approx(S / 10 + 0.35 * MU * np.sqrt(B * slope), rel=0.03)
+    # Full steps of Newton's method would cycle at the front, for over a thousand iterations.
+    assert not result.history.step_cuts.any() and result.history.newton_iterations.sum() < 150
 
 
 def test_a_back_stress_is_exact_in_a_cycle(solve):

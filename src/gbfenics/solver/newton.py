@@ -202,7 +202,7 @@ class Newton:
     def _shorten(self, x: PETSc.Vec, step: PETSc.Vec) -> bool:
         """SNES then subtracts `step` from `x`."""
         with STOPWATCH.phase("line_search"):
-            self._search.shorten(x.array_r, self._residual.array_r, step.array)
+            self._search.shorten(x.array_r, self._residual.array_r, step.array, self._norm)
         return True
 
     def destroy(self) -> None:
