@@ -1,11 +1,11 @@
-"""From SciPy's sparse matrices to PETSc's."""
+"""Sparse matrices of SciPy, and their way into PETSc."""
 
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 from scipy import sparse
 
-from gbfenics.arrays import Floats
+from gbfenics.arrays import Floats, Integers
 
 
 def distributed(comm: MPI.Comm, rows: sparse.csr_array, block: int, n_owned: int | None = None) -> PETSc.Mat:
@@ -30,3 +30,15 @@ def set_near_null_space(matrix: PETSc.Mat, motions: Floats) -> None:
     matrix.setOption(PETSc.Mat.Option.SPD, True)
     for handle in (space, *vectors):
         handle.destroy()
+
+
+def picking(places: Integers, length: int) -> sparse.csr_array:
+    """Takes the entries at these places from a vector of this length."""
+    return sparse.csr_array((np.ones(len(places)), places, np.arange(len(places) + 1)), (len(places), length))
+
+
+def block_diagonal(matrices: list[sparse.csr_array]) -> sparse.csr_array:
+    """A lone matrix is not copied, and there may be none."""
+    if len(matrices) == 1:
+        return matrices[0]
+    return sparse.block_diag(matrices, format="csr") if matrices else sparse.csr_array((0, 0))

@@ -5,7 +5,7 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from gbfenics.arrays import Flags, Floats, Integers
-from gbfenics.matrices import distributed, set_near_null_space
+from gbfenics.matrices import distributed, picking, set_near_null_space
 from gbfenics.parallel import together
 from gbfenics.solver.options import Options
 
@@ -92,8 +92,7 @@ class ColumnInverse:
     def __init__(self, matrix: PETSc.Mat, columns: Integers, free: Flags, options: Options) -> None:
         comm, size = matrix.comm.tompi4py(), matrix.block_size
         wholes = (size * columns[:, None] + np.arange(size)).ravel()
-        n_wholes, starts = wholes.max(initial=-1) + 1, np.arange(len(wholes) + 1)
-        ones = sparse.csr_array((np.ones(len(wholes)), wholes, starts), (len(wholes), n_wholes))
+        ones = picking(wholes, wholes.max(initial=-1) + 1)
         spread = distributed(comm, ones, size)
         product = matrix.ptap(spread)
         coarse = product.copy()  # Only a copy lets go of the factors.

@@ -51,13 +51,11 @@ class LineSearch:
             step *= self._damping.share(norm)
         slope = problem.comm.allreduce(float(gradient @ step))
         is_again, self._was_uphill = self._was_uphill, not slope > 0
-        if slope < 0 and is_again and not problem.is_symmetric:
-            # Newton's method keeps aiming at an unstable state, so the step leads away from that.
-            step *= -1
-            slope *= -1
-        elif not slope > 0:
-            # The tangent is not positive. The preconditioner is, so its direction leads down.
-            self._precondition(gradient, step)
+        if not slope > 0:
+            if slope < 0 and is_again and not problem.is_symmetric:
+                step *= -1  # Newton's method keeps aiming at an unstable state.
+            else:
+                self._precondition(gradient, step)  # It is positive, so its direction leads down.
             slope = problem.comm.allreduce(float(gradient @ step))
         start, size = problem.value()
         highest = start + max(self._levels[-MEMORY:]) - self._levels[-1] + ROUND_OFF * size

@@ -13,7 +13,7 @@ from gbfenics.fem.preconditioning.fourier import FourierInverse
 from gbfenics.fem.preconditioning.slip_matrices import SlipMatrices
 from gbfenics.fem.spaces.periodic import PeriodicUnknowns
 from gbfenics.fem.spaces.plain_cell import PlainCellUnknowns
-from gbfenics.matrices import distributed, set_near_null_space
+from gbfenics.matrices import block_diagonal, distributed, set_near_null_space
 from gbfenics.microstructure.bodies import connected, rigid_motions
 from gbfenics.parallel import together
 
@@ -118,7 +118,7 @@ class Approximations:
         This is the peak of a run's memory, so each copy goes as early as it can; `parts` is emptied.
         """
         places = np.concatenate([np.empty(0, dtype=np.int64), *(places for _, places in parts)])
-        patches = distributed(self._comm, _block_diagonal([matrix for matrix, _ in parts]), block)
+        patches = distributed(self._comm, block_diagonal([matrix for matrix, _ in parts]), block)
         parts.clear()
         picks = pick(places)
         picks.data[self._potential.loading.fixed[picks.indices]] = 0
@@ -139,9 +139,3 @@ class Approximations:
         matrix = distributed(self._comm, rows, block, n_owned)
         matrix.setOption(PETSc.Mat.Option.SPD, True)
         return matrix
-
-
-def _block_diagonal(matrices: list[sparse.csr_array]) -> sparse.csr_array:
-    if len(matrices) == 1:
-        return matrices[0]
-    return sparse.block_diag(matrices, format="csr") if matrices else sparse.csr_array((0, 0))

@@ -8,6 +8,7 @@ from gbfenics.arrays import Floats, Integers
 from gbfenics.fem.spaces.numbering import Numbering
 from gbfenics.fem.spaces.subdomain import Subdomain
 from gbfenics.fem.spaces.unknowns import Unknowns, Vector
+from gbfenics.matrices import picking
 from gbfenics.tensors import TENSOR_COMPONENTS
 
 # Ē fills two more displacement nodes, which the first rank owns and all the others see.
@@ -99,12 +100,10 @@ class PeriodicUnknowns(Unknowns):
         forces[self.mean_strain_dofs] += (self.unit_gradients * moments.T).sum(axis=(1, 2))
         forces[self._whole_part] = 0
 
-    def _numbered(self, places: Integers) -> Integers:
-        return np.append(np.arange(len(self.global_numbers)), self._fluctuations)[places]
-
     def fluctuations_at(self, places: Integers) -> sparse.csr_array:
         """`as_sum_of_numbered` without the part of Ē."""
-        return super().as_sum_of_numbered(self._numbered(places))
+        count = len(self.global_numbers)
+        return picking(np.append(np.arange(count), self._fluctuations)[places], count)
 
     def mean_displacements(self, places: Integers) -> Floats:
         """That part, with a column for each component."""

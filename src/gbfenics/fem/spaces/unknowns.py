@@ -10,6 +10,7 @@ from scipy import sparse
 from gbfenics.arrays import Flags, Floats, Integers
 from gbfenics.fem.spaces.numbering import Numbering, create_index_map
 from gbfenics.fem.spaces.subdomain import Subdomain
+from gbfenics.matrices import picking
 
 
 class Vector(Protocol):
@@ -120,7 +121,7 @@ class Unknowns:
 
     def as_sum_of_numbered(self, places: Integers) -> sparse.csr_array:
         """A row for each place in a local array, and a column for each of `global_numbers`."""
-        return _picking(places, len(self.global_numbers))
+        return picking(places, len(self.global_numbers))
 
     def _node_ends(self, cells: Integers, cell_type: str) -> Integers:
         """A node lies midway between the lowest vertex of its edge, face or cell and the opposite one."""
@@ -184,7 +185,7 @@ class Unknowns:
 
     def forces_at(self, places: Integers, length: int) -> sparse.csr_array:
         """From a local array of forces with this length to those at `places`, in sample axes."""
-        return _picking(places, length)
+        return picking(places, length)
 
     def slip_nodes_of(self, vertices: Integers, grains: Integers) -> Integers:
         return self.slip_nodes.find(self._slip_keys(vertices, grains))
@@ -208,10 +209,6 @@ class Unknowns:
     def owned_grains_at_vertex(self) -> Integers:
         """For each owned slip node, how many share its vertex. It never falls, and those nodes adjoin."""
         return self._grains_at_vertex(self.slip_nodes.keys[: self.slip_nodes.n_owned])
-
-
-def _picking(places: Integers, length: int) -> sparse.csr_array:
-    return sparse.csr_array((np.ones(len(places)), places, np.arange(len(places) + 1)), (len(places), length))
 
 
 def _spread(first: Integers, count: int) -> Integers:
