@@ -46,8 +46,8 @@ MEASURED = {
 }
 
 
-# In coarser grains Newton's method often fails with a forest, and the steps are cut many times. Their stress
-# is interpolated towards that of boundless grains, in which the necessary dislocations count for nothing.
+# With a forest, the stress of coarser grains is interpolated towards that of boundless ones, in which the
+# necessary dislocations count for nothing. That saves runs.
 COARSEST, BOUNDLESS = 100, 1e6
 
 

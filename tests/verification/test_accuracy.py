@@ -51,6 +51,28 @@ def test_a_metal_has_its_converged_stress(solve, dimension, cell_type, law, conv
     assert not any("coarse" in note for note in result.summary["notes"])
 
 
+def test_the_layers_of_a_soft_metal_resolve_its_elastic_skin(solve):
+    """A first layer of a quarter of the pile-up length would be twice the cut-off radius."""
+    soft, load = material(gb.FCC, 2e-6, 0.01, 0.1, radius=1), pull(strain=0.01)
+    graded = np.diff(np.geomspace(0.1, 5.6, 8), prepend=0).tolist()
+    found, fine, thick = (
+        final(solve(blocks(2), soft, gb.MicroHard(), load, layers=layers), "stress_yy")
+        for layers in (True, graded, [1.8, 3.8])
+    )
+    assert found == pytest.approx(fine, rel=0.015) and thick > 1.05 * fine
+
+
+@pytest.mark.parametrize(
+    ("resistance", "radius", "ends"),
+    [(5e-5, 2, [0.7, 3.2]), (5e-5, 0.5, [0.23, 1.07]), (2e-5, 2, [0.56, 2.25, 5.06])],
+    ids=["ordinary", "narrow", "wide"],
+)
+def test_tetrahedra_get_layers_to_suit_the_pile_up(resistance, radius, ends):
+    metal = material(gb.FCC, resistance, 0.01, 0.1, radius=radius)
+    model, _ = gb.Simulation(blocks(3, "tetrahedron"), metal, gb.MicroHard(), pull(strain=0.01))._solved_on()
+    assert np.cumsum(model.layers) == pytest.approx(ends, rel=0.02)
+
+
 @pytest.mark.parametrize("choice", [{"discretisation": "textbook"}, {"layers": False}])
 def test_without_layers_the_stress_is_too_high_and_a_note_says_so(solve, choice):
     result = solve(blocks(2), METAL, gb.MicroHard(), pull(strain=0.01), **choice)

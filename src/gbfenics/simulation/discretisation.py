@@ -23,6 +23,13 @@ from gbfenics.microstructure.remeshing.topology import Sides, unit, voxel_size
 TYPICAL_SLIP = 0.01
 # Where the first layer and the last one end, in pile-up lengths.
 FIRST, LAST = 0.25, 1.15
+# Slip also rises over an elastic skin of about half the cut-off radius. Where a soft metal would make the
+# first layer thicker by this factor, it ends with the skin instead.
+SKIN, SOFT = 0.5, 1.5
+# Tetrahedra are stiffer. They get a third layer once the pile-up takes this share of the grain.
+WIDE = 0.075
+# Otherwise their layers stretch by up to this factor, while they fit in this share of a cell.
+MOST_STRETCH, STRETCHED = 4 / 3, 0.25
 # Each layer ends at most this many times as deep as the one before.
 GROWTH = 5
 # Where slip varies across a whole grain, it takes this many cells.
@@ -162,20 +169,32 @@ def _depths(model: Model, conditions: Conditions, grain_width: float) -> Floats:
     """Where each layer ends."""
     height = model.wall_height
     lengths = _pile_up_lengths(model, conditions) or [height / 10, height]
-    widest = grain_width / CELLS_ACROSS
+    widest, skin = grain_width / CELLS_ACROSS, max(_skin(model), THINNEST * height)
     if any(map(_reaches_far, model.materials)):
         return _graded_depths(model, min(lengths), grain_width)
     # On stepped boundaries a layer also makes up for the steps.
-    if height <= min(min(lengths) / 2, widest) and model.smooth_normals is None:
+    if height <= min(min(lengths) / 2, widest, SOFT * skin) and model.smooth_normals is None:
         return np.empty(0)
     first = max(min(FIRST * min(lengths), widest), THINNEST * height)
     last = min(max(LAST * max(lengths), first), DEEPEST * height)
+    first = skin if first > SOFT * skin else first
     if last < 1.5 * first:
         return np.array([last])
     if last - first > widest and first > widest / 3:
         count = 1 + math.ceil((DEEPEST * height - first) / widest - 1e-6)
         return np.linspace(first, DEEPEST * height, min(count, MOST_LAYERS))
-    return np.geomspace(first, last, min(1 + math.ceil(math.log(last / first, GROWTH)), MOST_LAYERS))
+    depths = np.geomspace(first, last, min(1 + math.ceil(math.log(last / first, GROWTH)), MOST_LAYERS))
+    if model.microstructure.cell_type != "tetrahedron" or len(depths) != 2:
+        return depths
+    if last > WIDE * grain_width or first > skin:
+        return last * (np.arange(1, 4) / 3) ** 2
+    return depths * np.clip(min(STRETCHED * height / last, skin / first), 1, MOST_STRETCH)
+
+
+def _skin(model: Model) -> float:
+    """The thinnest of the phases that slip and have a cut-off radius."""
+    radii = [material.length_scale for material in model.materials if material.flow is not None]
+    return SKIN * min(filter(None, radii), default=math.inf)
 
 
 def _reaches_far(material: Material) -> bool:
