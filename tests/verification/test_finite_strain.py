@@ -113,6 +113,20 @@ def test_a_small_strain_gives_the_small_strain_answer(solve, grains, solver):
         assert final(finite, name) == pytest.approx(final(small, name), rel=5e-3), name
 
 
+def test_so_it_does_for_cubic_grains_in_three_dimensions(solve):
+    grains = gb.box((8, 16, 8), (1, 2, 1), 2, orientations=gb.random_orientations(2, seed=1))
+    metal, boundary = material(gb.FCC, 2e-5, 1e-3, 0.1, radius=1), gb.GurtinII(5e-6, 1e-3, 0.1)
+    small, finite = (
+        solve(
+            grains, metal, boundary, gb.tension(axis="y", strain=1e-3, steps=2, duration=1, kinematics=kind)
+        )
+        for kind in ("small", "finite")
+    )
+    assert final(small, "boundary_dissipation") > 1e-3 * final(small, "bulk_dissipation") > 0
+    for name in ("ymax_force_y", "accumulated_slip", "defect_energy", "boundary_dissipation"):
+        assert final(finite, name) == pytest.approx(final(small, name), rel=5e-3), name
+
+
 def test_a_beam_that_is_one_cell_thick_yields_and_does_not_lock(solve):
     """Two systems at 45° carry σ = 2 S. One cell has linear slips, so its outer fibres set the moment."""
     beam = gb.box((20, 1), (1, 1), (20, 1), orientations=[np.eye(3)])
