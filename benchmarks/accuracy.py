@@ -26,7 +26,7 @@ COPPER = gb.Cubic(168.4e3, 121.4e3, 75.4e3)
 OTHER_METALS = [
     ("Nickel", gb.Cubic(246.5e3, 147.3e3, 124.7e3), 80, 0.05, 0.5),
     ("Aluminium", gb.Cubic(107e3, 60.4e3, 28.3e3), 30, 0.05, 1),
-    ("As above", METAL.elasticity, 30, 0.1, 5),
+    ("Isotropic", METAL.elasticity, 30, 0.1, 5),
     ("Copper", COPPER, 20, 0.05, 2),
     ("Copper", COPPER, 8, 0.05, 0.7),
 ]
