@@ -50,7 +50,7 @@ for number, (target, error) in enumerate([
     ("fem.terms.norm_integral.NormIntegral.linearise", Own("fault", "tangent")),
     ("fem.regions.grains.Grains.mean_gradient", KeyError("cell")),
     ("fem.regions.boundaries.resistance_of_pairs", ZeroDivisionError("resistance")),
-    ("simulation.simulation.require_sound_laws", gb.InputError("law")),
+    ("simulation.inputs.require_sound_laws", gb.InputError("law")),
     ("storage.vtk.Piece.arrays", PermissionError(errno.EACCES, "denied", "piece")),
 ]):
     patch = mock.patch(f"gbfenics.{target}", side_effect=error)
